@@ -1,0 +1,1 @@
+"""The Pyomo models. Edit a copy: `hscopt init DIR`."""

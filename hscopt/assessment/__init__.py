@@ -1,0 +1,1 @@
+"""Stock assessment, the age-structured model and calibration."""

@@ -1,0 +1,1 @@
+"""What users supply: parameters, scenarios, tables, solver profiles and formulation files."""

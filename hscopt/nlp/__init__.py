@@ -1,0 +1,1 @@
+"""Nonlinear programs: compiling expressions, and the solver back ends."""

@@ -1,0 +1,1 @@
+"""Tables, figures, pages and run folders, made from a Record alone."""

@@ -1,0 +1,1 @@
+"""The papers' published claims, set beside ours."""

@@ -1,0 +1,1 @@
+"""Solving a continuous model, and checking and explaining the answer."""

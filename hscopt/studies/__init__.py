@@ -1,0 +1,1 @@
+"""The management plans, and the studies that compare and vary them."""
