@@ -1,0 +1,151 @@
+"""Where the table is in a grid: its header and data, among titles, row names, totals and notes."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from hscopt.errors import InputError
+from hscopt.inputs.cells import Cell, as_text, is_missing, is_number, is_word, key, without_unit
+from hscopt.inputs.grids import Grid, Row
+
+_TOP = 60  # rows searched for the header
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)( ?[:(].*)?", re.IGNORECASE)
+_REMARK = re.compile(r"(sources?|notes?)\b.*[: ]|[*#†]", re.IGNORECASE)
+
+
+@dataclass
+class Layout:
+    columns: list[str]
+    rows: list[Row]
+    headerless: bool
+    row_names: list[str] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def matches(cells: list[Cell], expected: Collection[str]) -> int:
+    """How many of the expected names (as keys) are among the cells."""
+    words = [cell for cell in cells if isinstance(cell, str)]
+    return len({key(form) for word in words for form in (word, without_unit(word))} & set(expected))
+
+
+def lay_out(grid: Grid, expected: Collection[str], header_first: bool = False) -> Layout:
+    """Find the header and the data rows, which all come back as wide as the header."""
+    if not grid.rows:
+        raise InputError(f"{grid.name}: the file is empty")
+    header, body = (grid.rows[0], grid.rows[1:]) if header_first else _header(grid, expected)
+    if header:
+        names = [key(as_text(cell)) for cell in header.filled]
+        body = [row for row in body if not _repeats(row, names)]
+        if len(body) > 1 and all(re.fullmatch(r"[(\[].*[)\]]", as_text(cell)) for cell in body[0].filled):
+            body = body[1:]  # units
+    body, notes = _without_footer(grid, body)
+    if not body:
+        raise InputError(f"{grid.name}: there is a header but no rows of data")
+    columns = [as_text(cell) for cell in header.cells] if header else [""] * len(body[0].cells)
+    if header and _has_row_names(body, len(columns)):
+        columns.insert(0, "")
+    body = [_fit(grid, row, len(columns)) for row in body]
+    used = [i for i, name in enumerate(columns) if name or any(row.cells[i] != "" for row in body)]
+    row_names = None
+    if header and len(used) > 1 and _is_row_names(columns[used[0]], [row.cells[used[0]] for row in body]):
+        first = used.pop(0)
+        row_names = [as_text(row.cells[first]) for row in body]
+    return Layout(
+        [columns[i] or f"column {i + 1}" for i in used],
+        [Row(row.number, [row.cells[i] for i in used]) for row in body],
+        header is None,
+        row_names,
+        notes,
+    )
+
+
+def _header(grid: Grid, expected: Collection[str]) -> tuple[Row | None, list[Row]]:
+    rows = grid.rows
+    top = rows[:_TOP]
+    widest = max(len(row.filled) for row in top)
+    wide = [i for i, row in enumerate(top) if len(row.filled) >= min(2, widest)]
+    # A title split at its spaces can hold an expected word, but it is not as wide as the data.
+    if grid.separator == " ":
+        lengths = [len(row.cells) for row in top if not any(map(is_word, row.cells[1:]))] or [widest]
+        usual = max(set(lengths), key=lengths.count)
+        wide = [i for i in wide if usual - 1 <= len(top[i].cells) <= usual] or wide
+    data = next((i for i in wide if _is_data(top[i], top[i + 1 : i + 4], expected)), None)
+    above = [i for i in wide if data is None or i < data]
+    if above:
+        best = max(
+            above, key=lambda i: (matches(top[i].cells, expected), len(top[i].filled), i if data else -i)
+        )
+        return rows[best], rows[best + 1 :]
+    assert data is not None
+    while data and not any(map(is_word, rows[data - 1].cells)):
+        data -= 1
+    if grid.comments and len(grid.comments[-1].cells) == len(rows[data].cells):
+        return grid.comments[-1], rows[data:]
+    if data and matches(rows[data - 1].cells, expected):
+        return rows[data - 1], rows[data:]
+    return None, rows[data:]
+
+
+def _is_data(row: Row, following: list[Row], expected: Collection[str]) -> bool:
+    """Whether the row has numbers, and words only where the next rows have words too."""
+    if not any(map(is_number, row.cells)) or matches(row.cells, expected):
+        return False
+    for i, cell in enumerate(row.cells):
+        below = [other.cells[i] for other in following if i < len(other.cells)]
+        if is_word(cell) and following and (not below or any(map(is_number, below))):
+            return False
+    return not following or 2 * len(row.filled) > len(following[0].filled) or not any(map(is_word, row.cells))
+
+
+def _repeats(row: Row, names: list[str]) -> bool:
+    cells = row.filled
+    return len(cells) == len(names) and all(key(as_text(c)) == n for c, n in zip(cells, names, strict=True))
+
+
+def _without_footer(grid: Grid, body: list[Row]) -> tuple[list[Row], list[str]]:
+    notes: list[str] = []
+    end = len(body)
+    numbered = bool(body) and is_number(body[0].filled[0])
+    while end > 1:
+        row = body[end - 1]
+        first, *others = row.filled
+        if not is_word(first):
+            break
+        text = as_text(first)
+        apart = row.number > body[end - 2].number + 1
+        prose = not any(map(is_number, others)) and len(body[0].filled) > 1
+        remark = _REMARK.match(text) or (prose and (numbered or (apart and not others)))
+        if not (remark or _SUMMARY.fullmatch(text)):
+            break
+        notes.insert(0, f'{grid.name}, row {row.number}: "{text[:40]}" was left out as a total or a note')
+        end -= 1
+    return body[:end], notes
+
+
+def _has_row_names(body: list[Row], width: int) -> bool:
+    """R's write.table gives every row a name, and the header no cell for it."""
+    if any(len(row.cells) != width + 1 for row in body) or all(row.cells[-1] == "" for row in body):
+        return False
+    names = [as_text(row.cells[0]) for row in body]
+    # Years in front mean a header that lacks a name, or decimal commas among separating commas.
+    return len(set(names)) == len(names) and not all(re.fullmatch(r"(1[89]|20)\d\d", name) for name in names)
+
+
+def _is_row_names(name: str, cells: list[Cell]) -> bool:
+    if name in ("", "Unnamed: 0", "...1"):
+        return not any(map(is_missing, cells))
+    return name == "X" and [as_text(cell) for cell in cells] == [str(i + 1) for i in range(len(cells))]
+
+
+def _fit(grid: Grid, row: Row, width: int) -> Row:
+    count = len(row.cells)
+    if any(cell != "" for cell in row.cells[width:]):
+        remedy = {
+            ",": "a number with a comma in it needs quotes, and every column needs a name",
+            " ": "text with a space in it needs quotes, and every column needs a name",
+        }.get(grid.separator, "every column needs a name")
+    elif count < width and grid.separator == " ":
+        remedy = "between spaces, write NA for a missing value and put quotes round a name of several words"
+    else:
+        return Row(row.number, row.cells[:width] + [""] * (width - count))
+    raise InputError(f"{grid.name}, row {row.number}: {count} values for {width} columns; {remedy}")

@@ -1,0 +1,250 @@
+"""The table reader of every command: CSV, TSV, spaced text, Excel, or a DataFrame.
+
+    table = read_table(source, expect=["year", "yr", "catch", "landings"])
+    year = table.integers(table.require("year", "yr"), unique=True)
+    catch = table.numbers(table.require("catch", "landings"), minimum=0)
+    if column := table.find("cv"):
+        cv = table.numbers(column, missing=True)            # NaN where empty or NA
+    raise table.error("the years must not skip", row=3, column="Year")
+
+Names are matched without regard to case, spacing, punctuation or a unit in brackets. Columns are
+read only when asked for, so others may hold anything. `book.xlsx#Sheet` chooses a sheet.
+Show `table.notes` (rows left out as totals or remarks) among the command's warnings.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from os.path import exists
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hscopt.errors import InputError, unknown
+from hscopt.inputs.cells import Cell, as_text, decimal_mark, is_missing, key, number, without_unit
+from hscopt.inputs.grids import Grid, frame_grid, text_grid, workbook_grids
+from hscopt.inputs.layout import Layout, lay_out, matches
+from hscopt.inputs.text import decode, read_bytes
+
+TableSource = str | PathLike[str] | pd.DataFrame
+
+
+class Table:
+    """Named columns of cells that know where they came from.
+
+    name: the file (and sheet), for messages.
+    columns: the headers as written; "column 1", "column 2", ... where there are none.
+    headerless: whether the file had no header row.
+    row_names: an unnamed first column (R's row names, pandas' index), which is not in `columns`.
+    notes: what was left out, for the user to see.
+    """
+
+    def __init__(self, grid: Grid, layout: Layout) -> None:
+        self.name = grid.name
+        self.columns = layout.columns
+        self.headerless = layout.headerless
+        self.row_names = layout.row_names
+        self.notes = layout.notes
+        self._rows = layout.rows
+        self._separator = grid.separator
+        self._decimal = grid.decimal
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def find(self, *names: str) -> str | None:
+        """The header that has one of these names, or None. Earlier names are preferred."""
+        for name in names:
+            for form in (str, without_unit):
+                found = [column for column in self.columns if key(form(column)) == key(name)]
+                if len(found) > 1:
+                    raise self.error(
+                        f'columns "{found[0]}" and "{found[1]}" both give {name}; keep or rename one'
+                    )
+                if found:
+                    return found[0]
+        return None
+
+    def require(self, *names: str) -> str:
+        """Like `find`, but a table without the column is an error."""
+        if column := self.find(*names):
+            return column
+        wanted = f'no column "{names[0]}"' + (f" (or {', '.join(names[1:])})" if names[1:] else "")
+        if self.headerless:
+            raise self.error(f"{wanted}; add a first row that names the columns")
+        shown = ", ".join(f'"{column[:40]}"' for column in self.columns[:20])
+        raise self.error(f"{wanted}; the columns are {shown}" + (", ..." if self.columns[20:] else ""))
+
+    def texts(self, column: str, *, missing: bool = False) -> list[str]:
+        """A column as text. With `missing`, empty and NA cells are allowed and give ""."""
+        return ["" if is_missing(cell) else as_text(cell) for cell in self._cells(column, missing)]
+
+    def numbers(
+        self,
+        column: str,
+        *,
+        missing: bool = False,
+        minimum: float | None = None,
+        maximum: float | None = None,
+    ) -> NDArray[np.float64]:
+        """A column of finite numbers. With `missing`, empty and NA cells are allowed and give NaN."""
+        return self._numbers(column, missing, minimum, maximum, whole=False)
+
+    def integers(
+        self, column: str, *, minimum: int | None = None, maximum: int | None = None, unique: bool = False
+    ) -> NDArray[np.int64]:
+        """A complete column of whole numbers, such as years or counts."""
+        values = self.counts(column, minimum=minimum, maximum=maximum).astype(np.int64)
+        seen: dict[int, int] = {}
+        for row, value in enumerate(values.tolist() if unique else []):
+            if (first := seen.setdefault(value, row)) != row:
+                raise self.error(f"{value} is also in row {self._rows[first].number}; keep one", row, column)
+        return values
+
+    def counts(
+        self, column: str, *, missing: bool = False, minimum: int | None = 0, maximum: int | None = None
+    ) -> NDArray[np.float64]:
+        """Whole numbers, held as floats so that with `missing` they can be NaN."""
+        return self._numbers(column, missing, minimum, maximum, whole=True)
+
+    def error(self, message: str, row: int | None = None, column: str | None = None) -> InputError:
+        """An error to raise. `row` counts data rows from 0; the message has the row the user sees."""
+        place = self.name
+        if row is not None:
+            place += f", row {self._rows[row].number}"
+        if column is not None:
+            place += f', column "{column}"'
+        return InputError(f"{place}: {message}")
+
+    def _cells(self, column: str, missing: bool) -> list[Cell]:
+        if self.columns.count(column) > 1:
+            raise self.error(f'two columns are named "{column}"; keep or rename one')
+        position = self.columns.index(column if column in self.columns else self.require(column))
+        cells = [row.cells[position] for row in self._rows]
+        for row, cell in enumerate([] if missing else cells):
+            if is_missing(cell):
+                raise self.error(
+                    f'"{cell}" where a value is needed' if cell else "empty; give a value", row, column
+                )
+        return cells
+
+    def _numbers(
+        self, column: str, missing: bool, minimum: float | None, maximum: float | None, whole: bool
+    ) -> NDArray[np.float64]:
+        cells = self._cells(column, missing)
+        decimal = self._decimal or self._decimal_mark(column, cells, whole)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if is_missing(cell):
+                continue
+            value = number(cell, decimal)
+            if value is None or not math.isfinite(value):
+                fault = f"is not a number; {_remedy(as_text(cell), decimal, missing)}"
+            elif whole and (value != round(value) or abs(value) > 2**53):
+                fault = "must be a whole number" + (", not a rate or a share" if 0 < value < 1 else "")
+            elif minimum is not None and value < minimum:
+                fault = f"must be at least {minimum:g}"
+            elif maximum is not None and value > maximum:
+                fault = f"must be at most {maximum:g}"
+            else:
+                values[row] = value
+                continue
+            raise self.error(f'"{as_text(cell)[:40]}" {fault}', row, column)
+        return values
+
+    def _decimal_mark(self, column: str, cells: list[Cell], whole: bool) -> str:
+        """The decimal mark, as shown by the column, else by the other columns, else by the separator."""
+        if proven := next(filter(None, map(decimal_mark, cells)), None):
+            return proven
+        readings = {row: (number(cell, "."), number(cell, ",")) for row, cell in enumerate(cells)}
+        doubtful = {
+            row: pair for row, pair in readings.items() if pair[0] != pair[1] and isinstance(cells[row], str)
+        }
+        if not doubtful:
+            return "."
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        if not self._marks and self._separator in (",", " "):
+            return "."
+        if whole:
+            fitting = [
+                m for i, m in enumerate(".,") if all((pair[i] or 0) % 1 == 0 for pair in doubtful.values())
+            ]
+            if len(fitting) == 1:
+                return fitting[0]
+        row, pair = next(iter(doubtful.items()))
+        low, high = sorted((value or 0 for value in pair), key=abs)
+        remedy = 'add a first line "decimal=." or "decimal=,"' if self._separator else "store it as a number"
+        raise self.error(f'"{cells[row]}" could be {low:g} or {high:g}; {remedy} to say which', row, column)
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return {mark for row in self._rows for cell in row.cells if (mark := decimal_mark(cell))}
+
+
+def read_table(source: TableSource, *, expect: Iterable[str] = (), sheet: str | None = None) -> Table:
+    """Read a table from a file or a DataFrame.
+
+    expect: column names, aliases included, that the table may have. None is required; they help
+        to tell the header from a title, and the right sheet from the others.
+    sheet: the sheet of a workbook, which `file.xlsx#Sheet` also gives.
+    """
+    expected = {key(name) for name in expect}
+    if isinstance(source, pd.DataFrame):
+        grid = frame_grid(source, "the DataFrame")
+        if isinstance(source.columns, pd.RangeIndex) and len(grid.rows) > 1:
+            return Table(grid, lay_out(Grid(grid.name, grid.rows[1:]), expected))
+        return Table(grid, lay_out(grid, expected, header_first=True))
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a table is a file's path or a pandas DataFrame, not a {type(source).__name__}")
+    path = str(source)
+    if "#" in path and not exists(path) and exists(path.rpartition("#")[0]):
+        path, _, sheet = path.rpartition("#")
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path}: an old .xls or a password-protected workbook; save it as plain .xlsx or CSV"
+        )
+    if content.startswith(b"PK\x03\x04"):
+        grid = _sheet(workbook_grids(content, path), path, sheet, expected)
+    elif sheet is not None:
+        raise InputError(f'{path}: this is a text file, so it has no sheet "{sheet}"')
+    else:
+        grid = text_grid(decode(content, path), path)
+    return Table(grid, lay_out(grid, expected))
+
+
+def _sheet(grids: dict[str, Grid], path: str, sheet: str | None, expected: set[str]) -> Grid:
+    if not grids:
+        raise InputError(f"{path}: the workbook is empty")
+    if sheet is not None:
+        for title, grid in grids.items():
+            if title.strip().casefold() == sheet.strip().casefold():
+                return grid
+        raise InputError(f"{path}: {unknown('sheet', sheet, grids)}")
+    # Two sheets that could both be meant are never ranked: the lesser match may be the revised data.
+    best = {
+        title: max(matches(row.cells, expected) for row in grid.rows[:60]) for title, grid in grids.items()
+    }
+    numeric = [
+        t for t, grid in grids.items() if any(number(c, ".") is not None for r in grid.rows for c in r.cells)
+    ]
+    titles = numeric or list(grids)
+    titles = [t for t in titles if best[t] > 1] or [t for t in titles if best[t]] or titles
+    if len(titles) > 1:
+        raise InputError(
+            f'{path}: several sheets hold tables ({", ".join(titles)}); choose one as "{path}#{titles[0]}"'
+        )
+    return grids[titles[0]]
+
+
+def _remedy(text: str, decimal: str, missing: bool) -> str:
+    if decimal_mark(text) not in (None, decimal):
+        return f'other values have "{decimal}" as the decimal mark, so use it throughout'
+    if text.endswith("%"):
+        return "write it without the % sign (a share of 5% is 0.05)"
+    if text.startswith("="):
+        return "the formula has no saved result, so open the file in a spreadsheet program and save it"
+    return "write the number alone" + (", or leave the cell empty" if missing else "")
