@@ -1,0 +1,130 @@
+"""The `hscopt` command. Every module in `hscopt.cli.commands` adds its commands with `register(app)`.
+
+In tests, `typer.testing.CliRunner().invoke(build_app(), [...])` gives the real messages and exit statuses.
+"""
+
+import codecs
+import io
+import os
+import sys
+import unicodedata
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+import hscopt
+from hscopt.cli import commands
+from hscopt.cli.output import complain
+from hscopt.errors import HscoptError
+
+_ORDER = (
+    "compare",
+    "solve",
+    "sweep",
+    "init",
+    "solvers",
+    "production",
+    "recapture",
+    "age-structured",
+    "calibrate",
+    "reproduce",
+    "parameters",
+)
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+_SPELLINGS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "—": "-", "≈": "~", "’": "'"}
+
+
+class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands, key=lambda name: (*_ORDER, name).index(name))
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except HscoptError as error:
+            complain(error)
+            raise typer.Exit(error.exit_status) from error
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            raise typer.Exit(_INTERRUPTED) from None
+        except BrokenPipeError:
+            raise typer.Exit(_BROKEN_PIPE) from None
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hscopt {hscopt.__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        cls=_Commands,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+
+    @app.callback()
+    def root(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """State, solve and verify delayed optimal control problems in resource economics.
+
+        Start with "hscopt compare". Exit status: 0 done, 2 bad input, 3 no verified solution.
+        """
+
+    for module in iter_modules(commands.__path__):
+        if not module.name.startswith("_"):
+            import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def _spelled(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        return name.split()[-1].lower().replace("lamda", "lambda")
+    bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _SPELLINGS.get(character) or bare or "?"
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """The nearest ASCII for what the terminal's encoding lacks."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_spelled, error.object[error.start : error.end])), error.end
+
+
+def _close_stdout() -> None:
+    """Let nothing follow the result: neither a library's late output nor a closed pipe's error."""
+    if sys.stdout is not sys.__stdout__:
+        return
+    try:
+        sys.stdout.flush()
+        os.dup2(2, 1)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def main() -> None:
+    # The matrices are too small for threads to pay, and --jobs runs a process a core.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    codecs.register_error("hscopt.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="hscopt.spell_out")
+    try:
+        build_app()(prog_name="hscopt")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    finally:
+        _close_stdout()

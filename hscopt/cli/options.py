@@ -1,0 +1,73 @@
+"""The options that commands share. Each alias fixes the flag and its help; the command gives the default.
+
+def compare(settings: options.Set = None, out: options.Out = None, json: options.Json = False) -> None:
+    ...options.parse_settings(settings)...
+"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hscopt.errors import InputError
+
+
+class SchemeName(StrEnum):
+    radau = "radau"
+    euler = "euler"
+
+
+def _tolerance(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1:
+        raise typer.BadParameter(f"{value} is not between 0 and 1; try 1e-6.")
+    return value
+
+
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, by name or symbol. Repeatable."),
+]
+Scenario = Annotated[
+    Path | None,
+    typer.Option("--scenario", metavar="FILE.toml", help="Parameter changes and policies, from a file."),
+]
+Formulations = Annotated[
+    Path | None,
+    typer.Option("--formulations", metavar="DIR", help="Your edited copy of the formulations."),
+]
+Solver = Annotated[
+    str | None,
+    typer.Option("--solver", metavar="PROFILE", help="A solver profile: its name, or a TOML file."),
+]
+Scheme = Annotated[
+    SchemeName, typer.Option("--scheme", case_sensitive=False, help="Radau collocation, or explicit Euler.")
+]
+"""Its default is `SchemeName.radau`; pass `scheme.value` on."""
+Elements = Annotated[
+    int | None, typer.Option("--elements", metavar="N", min=1, help="Use a fixed uniform mesh of N elements.")
+]
+Tol = Annotated[
+    float | None,
+    typer.Option("--tol", metavar="X", callback=_tolerance, help="The relative accuracy to aim for."),
+]
+Jobs = Annotated[int | None, typer.Option("--jobs", metavar="N", min=1, help="How many processes to use.")]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The seed of the random draws.")]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Write the report, tables, figures and inputs to this folder."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show the solver's log, on standard error.")]
+
+
+def parse_settings(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    """Repeated NAME=VALUE options as {name: value}, in the order given."""
+    parsed: dict[str, str] = {}
+    for setting in settings or ():
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise InputError(f'{flag} "{setting}": write NAME=VALUE, with no space around "="')
+        if parsed.setdefault(name, value) != value:
+            raise InputError(f'{flag} gives "{name}" twice, as {parsed[name]} and {value}; keep one')
+    return parsed
