@@ -20,6 +20,8 @@ from hscopt.inputs.cells import Cell, is_number, tidy
 
 MAX_CELLS = 2_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
+# Not comments: a column headed "#", a tag such as #12, and Excel's #N/A, #REF! and ####.
+_COMMENT = re.compile(r"\s*#(?!#*[,;\t]|\d|N/A|[A-Z/0]+[!?])")
 _DIRECTIVE = re.compile(r'[#" ]*(sep|decimal) ?= ?(\\t|.)"?[,;\t ]*', re.IGNORECASE)
 
 
@@ -58,9 +60,8 @@ def text_grid(text: str, name: str) -> Grid:
             lines[i] = ""
     if declared.get("decimal", ".") not in ".,":
         raise InputError(f'{name}: the decimal mark must be "decimal=." or "decimal=,"')
-    # "#" and "# caught" can be headers, and "#N/A" a value: those lines come back if they are needed.
-    comments = [line.lstrip().lstrip("#") if re.match(r"\s*#(?!N/A)", line) else "" for line in lines]
-    lines = ["" if re.match(r"\s*#(?!N/A)", line) else line for line in lines]
+    comments = [line.lstrip().lstrip("#") if _COMMENT.match(line) else "" for line in lines]
+    lines = ["" if _COMMENT.match(line) else line for line in lines]
     separator = declared.get("sep") or _separator(lines)
     rows = list(_split(lines, separator, name))
     _check_size(name, len(rows) * max((len(row.cells) for row in rows), default=0))
@@ -144,13 +145,14 @@ def _separator(lines: list[str]) -> str:
         if widths.total() <= len(rows) / 2 and not (widths and len(rows[-1]) > 1):
             return False, -1
         # Splitting "1967;15,9" at its comma leaves a semicolon in a cell; the reverse leaves a number.
-        stray = sum(bool(re.search(r"\d ?[;\t|]|\d,.*[^\d,. ]|\d \d+,", str(c))) for row in rows for c in row)
+        words = [str(cell) for row in rows for cell in row if not is_number(cell)]
+        stray = sum(bool(re.search(r"^[-+\d.,eE ]+[;|]|\d,\S*,|^[-\d.]+ [-\d.]+( |$)", w)) for w in words)
         numeric = sum(any(map(is_number, row)) for row in rows if len(row) > 1)
         return stray < len(rows) / 2, (widths.total() + max(widths.values()) + 2 * numeric) / len(rows)
 
     present = [mark for mark in "\t;|, " if any(mark in line for line in sample)]
     merits = {mark: merit(mark) for mark in present}
-    # Spaces also pad cells, and stand in titles: they separate only where nothing else does as well.
+    # Commas and spaces also stand inside numbers and names, so the other marks come first.
     for mark in "\t;|":
         if mark in merits and merits[mark][0] and merits[mark][1] >= 3:
             return mark

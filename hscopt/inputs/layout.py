@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from statistics import mode
 
 from hscopt.errors import InputError
 from hscopt.inputs.cells import Cell, as_text, is_missing, is_number, is_word, key, without_unit
@@ -33,12 +34,14 @@ def lay_out(grid: Grid, expected: Collection[str], header_first: bool = False) -
     if not grid.rows:
         raise InputError(f"{grid.name}: the file is empty")
     header, body = (grid.rows[0], grid.rows[1:]) if header_first else _header(grid, expected)
+    notes = []
     if header:
         names = [key(as_text(cell)) for cell in header.filled]
-        body = [row for row in body if not _repeats(row, names)]
-        if len(body) > 1 and all(re.fullmatch(r"[(\[].*[)\]]", as_text(cell)) for cell in body[0].filled):
-            body = body[1:]  # units
-    body, notes = _without_footer(grid, body)
+        body = [row for row in body if not _repeats(row, names) and not all(map(is_missing, row.cells))]
+        if len(body) > 1 and _is_units(body[0], body[1]):
+            notes.append(f"{grid.name}, row {body.pop(0).number}: left out as a row of units")
+    body, footer = _without_footer(grid, body)
+    notes += footer
     if not body:
         raise InputError(f"{grid.name}: there is a header but no rows of data")
     columns = [as_text(cell) for cell in header.cells] if header else [""] * len(body[0].cells)
@@ -60,41 +63,50 @@ def lay_out(grid: Grid, expected: Collection[str], header_first: bool = False) -
 
 
 def _header(grid: Grid, expected: Collection[str]) -> tuple[Row | None, list[Row]]:
+    """The header row, if there is one, and the rows below it. The search never passes a row of data."""
     rows = grid.rows
     top = rows[:_TOP]
-    widest = max(len(row.filled) for row in top)
-    wide = [i for i, row in enumerate(top) if len(row.filled) >= min(2, widest)]
-    # A title split at its spaces can hold an expected word, but it is not as wide as the data.
-    if grid.separator == " ":
-        lengths = [len(row.cells) for row in top if not any(map(is_word, row.cells[1:]))] or [widest]
-        usual = max(set(lengths), key=lengths.count)
-        wide = [i for i in wide if usual - 1 <= len(top[i].cells) <= usual] or wide
-    data = next((i for i in wide if _is_data(top[i], top[i + 1 : i + 4], expected)), None)
-    above = [i for i in wide if data is None or i < data]
+    figures = [sum(map(is_number, row.cells)) for row in top]
+    sizes = [len(row.filled) for row in top]
+    lone = max(size for i, size in enumerate(sizes) if figures[i] or not any(figures)) == 1
+    wide = [i for i, size in enumerate(sizes) if size > 1 or lone]
+    if grid.separator == " ":  # a title splits at its spaces, but seldom into as many cells as the data
+        usual = mode([size for i, size in enumerate(sizes) if 2 * figures[i] >= size] or sizes)
+        wide = [i for i in wide if usual - 1 <= sizes[i] <= usual or 2 * figures[i] > sizes[i]]
+    data = next((i for i in wide if figures[i] > 1 or figures[i] == sizes[i]), len(top))
+    above = [i for i in wide if i < data or (i == data and _names_numbers(top[i], top[i + 1 : i + 4]))]
+
+    def merit(i: int) -> tuple[int, bool, int, bool]:
+        named = sum(not is_missing(cell) for cell in top[i].cells)
+        return matches(top[i].cells, expected), not figures[i], named, any(figures[i + 1 : i + 2])
+
     if above:
-        best = max(
-            above, key=lambda i: (matches(top[i].cells, expected), len(top[i].filled), i if data else -i)
-        )
-        return rows[best], rows[best + 1 :]
-    assert data is not None
-    while data and not any(map(is_word, rows[data - 1].cells)):
-        data -= 1
-    if grid.comments and len(grid.comments[-1].cells) == len(rows[data].cells):
-        return grid.comments[-1], rows[data:]
-    if data and matches(rows[data - 1].cells, expected):
-        return rows[data - 1], rows[data:]
-    return None, rows[data:]
+        best = max(above, key=merit)
+        if merit(best)[0] or not figures[best] or _names_numbers(top[best], top[best + 1 : best + 4]):
+            return rows[best], rows[best + 1 :]
+    start = min([data, *above]) % len(top)
+    while start and not any(map(is_word, rows[start - 1].cells)):
+        start -= 1
+    if grid.comments and len(grid.comments[-1].cells) == len(rows[start].cells):
+        return grid.comments[-1], rows[start:]
+    if start and matches(rows[start - 1].cells, expected):
+        return rows[start - 1], rows[start:]
+    return None, rows[start:]
 
 
-def _is_data(row: Row, following: list[Row], expected: Collection[str]) -> bool:
-    """Whether the row has numbers, and words only where the next rows have words too."""
-    if not any(map(is_number, row.cells)) or matches(row.cells, expected):
-        return False
+def _names_numbers(row: Row, following: list[Row]) -> bool:
+    """Whether the row has a word over a column of numbers, as in "released, 2001, 2002"."""
     for i, cell in enumerate(row.cells):
         below = [other.cells[i] for other in following if i < len(other.cells)]
-        if is_word(cell) and following and (not below or any(map(is_number, below))):
-            return False
-    return not following or 2 * len(row.filled) > len(following[0].filled) or not any(map(is_word, row.cells))
+        if is_word(cell) and any(map(is_number, below)) and not any(map(is_word, below)):
+            return True
+    return False
+
+
+def _is_units(row: Row, following: Row) -> bool:
+    pairs = zip(row.cells, following.cells, strict=False)
+    over_numbers = sum(is_word(cell) and is_number(below) for cell, below in pairs)
+    return over_numbers > (0 if is_missing(row.cells[0]) else 1) and not any(map(is_number, row.cells))
 
 
 def _repeats(row: Row, names: list[str]) -> bool:

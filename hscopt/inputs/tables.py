@@ -9,7 +9,8 @@
 
 Names are matched without regard to case, spacing, punctuation or a unit in brackets. Columns are
 read only when asked for, so others may hold anything. `book.xlsx#Sheet` chooses a sheet.
-Show `table.notes` (rows left out as totals or remarks) among the command's warnings.
+After reading the columns, show `table.notes` (such as a row of totals left out) among
+the command's warnings.
 """
 
 import math
@@ -17,6 +18,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
 from os.path import exists
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +30,7 @@ from hscopt.inputs.grids import Grid, frame_grid, text_grid, workbook_grids
 from hscopt.inputs.layout import Layout, lay_out, matches
 from hscopt.inputs.text import decode, read_bytes
 
-TableSource = str | PathLike[str] | pd.DataFrame
+TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 class Table:
@@ -165,7 +167,13 @@ class Table:
         if not doubtful:
             return "."
         if len(self._marks) == 1:
-            return next(iter(self._marks))
+            (mark,) = self._marks
+            if (self._separator, mark) in ((";", "."), (",", ",")):  # not the separator's usual partner
+                note = (
+                    f'{self.name}, column "{column}": took "{mark}" as the decimal mark, as in other columns'
+                )
+                self.notes += [] if note in self.notes else [note]
+            return mark
         if not self._marks and self._separator in (",", " "):
             return "."
         if whole:
@@ -177,7 +185,7 @@ class Table:
         row, pair = next(iter(doubtful.items()))
         low, high = sorted((value or 0 for value in pair), key=abs)
         remedy = 'add a first line "decimal=." or "decimal=,"' if self._separator else "store it as a number"
-        raise self.error(f'"{cells[row]}" could be {low:g} or {high:g}; {remedy} to say which', row, column)
+        raise self.error(f'"{cells[row]}" could be {low:g} or {high:g}; {remedy}', row, column)
 
     @cached_property
     def _marks(self) -> set[str]:
