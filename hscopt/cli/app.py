@@ -105,7 +105,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 def _close_stdout() -> None:
     """Let nothing follow the result: neither a library's late output nor a closed pipe's error."""
-    if sys.stdout is not sys.__stdout__:
+    if sys.stdout is None or sys.stdout is not sys.__stdout__:
         return
     try:
         sys.stdout.flush()

@@ -63,7 +63,7 @@ def deliver(study: Callable[[], Result], *, json: bool, out: Path | None) -> Non
             result = study()
     except SolveError as error:
         if json:
-            failed = {"status": error.status, "objective": None, "checks": {}, "message": str(error)}
+            failed: dict = {"status": error.status, "objective": None, "checks": {}, "message": str(error)}
             print(documents.dumps(failed), flush=True)
         raise
     try:

@@ -157,5 +157,5 @@ def read(folder: Path) -> Record:
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be read ({error.strerror})") from error
     except (LookupError, TypeError, ValueError, AttributeError, csv.Error) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path}: damaged ({cause}); restore it, or run the command again") from error
