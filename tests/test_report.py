@@ -131,7 +131,8 @@ def test_chromium_shows_the_report_with_its_image_and_text_as_text(folder, tmp_p
     shutil.copy(folder / "report.html", tmp_path)
     (tmp_path / "probe.html").write_text(
         '<meta charset="utf-8"><iframe src="report.html" width="420" onload="const d = this.contentDocument;'
-        "document.body.textContent = `image ${d.images[0].naturalWidth}; bold ${d.querySelectorAll('b').length};"
+        "document.body.textContent = `image ${d.images[0].naturalWidth};"
+        " bold ${d.querySelectorAll('b').length};"
         ' fits ${d.documentElement.scrollWidth <= 420}; ${d.body.innerText}`"></iframe>'
     )
     flags = ["--headless", "--no-sandbox", "--disable-gpu", "--allow-file-access-from-files", "--dump-dom"]

@@ -105,10 +105,10 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 def _close_stdout() -> None:
     """Let nothing follow the result: neither a library's late output nor a closed pipe's error."""
-    if sys.stdout is None or sys.stdout is not sys.__stdout__:
+    if sys.__stdout__ is None or sys.stdout is not sys.__stdout__:
         return
     try:
-        sys.stdout.flush()
+        sys.__stdout__.flush()
         os.dup2(2, 1)
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -1,0 +1,55 @@
+"""The age-structured model."""
+
+from collections.abc import Sequence
+
+from hscopt.assessment.age_structured.design import make_design
+from hscopt.assessment.age_structured.eggs import Curve
+from hscopt.assessment.age_structured.study import age_structured_study
+from hscopt.inputs.tables import TableSource
+from hscopt.reporting.result import Result
+
+
+def age_structured(
+    *,
+    life_table: TableSource | None = None,
+    egg_mortality: Curve | Sequence[Curve] | None = None,
+    timing: str | Sequence[str] | None = None,
+    quota: float | Sequence[float] | None = None,
+    quota_schedule: TableSource | None = None,
+    exhumation: Curve | Sequence[Curve] | None = None,
+    years: int | None = None,
+    iterations: int = 10_000,
+    seed: int = 0,
+    initial_spawners: float = 3_000_000,
+    burn_in_years: int = 20,
+    burn_in_quota: float = 300_000,
+) -> Result:
+    """Project female crabs by age (Sweka, Smith and Millard 2007); by default, the paper's 24 cases.
+
+    Every combination of egg mortality, timing and quota is a case. All counts are of single females.
+
+    life_table: a file or DataFrame with age, survival and maturity, and optionally survival_cv, fecundity
+        and fecundity_sd.
+    egg_mortality: "low", "medium", "high", or (B, a) of B ln(spawners) - a; one or several.
+    timing: harvest "before" or "after" spawning; by default both.
+    quota: females taken each year; one or several.
+    quota_schedule: a file or DataFrame with year and quota.
+    exhumation: (a, B) of the share of eggs brought to the surface, 1 / (a + B / spawners); one or several.
+    years: by default 30, or the length of the schedule.
+    initial_spawners: the mature females of year 1, reached after `burn_in_years` of `burn_in_quota`.
+    """
+    design = make_design(
+        life_table=life_table,
+        egg_mortality=egg_mortality,
+        timing=timing,
+        quota=quota,
+        quota_schedule=quota_schedule,
+        exhumation=exhumation,
+        years=years,
+        iterations=iterations,
+        seed=seed,
+        initial_spawners=initial_spawners,
+        burn_in_years=burn_in_years,
+        burn_in_quota=burn_in_quota,
+    )
+    return Result(age_structured_study(design))

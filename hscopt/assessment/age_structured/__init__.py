@@ -1,0 +1,1 @@
+"""The age-structured model of female horseshoe crabs of Sweka, Smith and Millard (2007)."""

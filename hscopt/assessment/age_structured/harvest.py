@@ -1,0 +1,51 @@
+"""How many mature females are taken each year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscopt.assessment.age_structured.life_table import Array, count_unit
+from hscopt.inputs.tables import TableSource, read_table
+
+MAX_FEMALES = 1e12
+_YEAR = ("year", "yr")
+_QUOTA = ("quota", "female quota", "female harvest", "females", "harvest", "catch")
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    """For each year from year 1: a quota of females or, if `proportional`, a share of the mature."""
+
+    name: str
+    amounts: Array
+    proportional: bool = False
+
+    @classmethod
+    def constant(cls, quota: float, years: int) -> "Harvest":
+        return cls(f"{quota:,.15g}", np.full(years, float(quota)))
+
+    @property
+    def quota(self) -> float | None:
+        """The quota, if it is the same every year."""
+        return None if self.proportional or np.ptp(self.amounts) else float(self.amounts[0])
+
+    def wanted(self, year: int, mature: Array) -> Array | float:
+        """The females asked for in a year, counted from 1."""
+        return self.amounts[year - 1] * mature if self.proportional else self.amounts[year - 1]
+
+
+def read_quota_schedule(source: TableSource) -> tuple[Array, int | None, list[str]]:
+    """The quotas in order; the calendar year of the first, if it has one; and notes on the reading."""
+    table = read_table(source, expect=_YEAR + _QUOTA)
+    year_column, quota_column = table.require(*_YEAR), table.require(*_QUOTA)
+    years = table.integers(year_column, minimum=1, maximum=9999, unique=True)
+    quotas = table.numbers(quota_column, minimum=0, maximum=MAX_FEMALES)
+    if not len(years):
+        raise table.error("no rows; give a quota for each year")
+    first = int(years.min()) if years.min() >= 1000 else 1
+    if absent := sorted(set(range(first, years.max())) - set(years.tolist())):
+        raise table.error(
+            f"year {absent[0]} has no row; give every year, with 0 for a closure", None, year_column
+        )
+    quotas = quotas * count_unit(table, quota_column)
+    return quotas[np.argsort(years)], first if first > 1 else None, list(table.notes)

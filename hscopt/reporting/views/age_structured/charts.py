@@ -1,0 +1,150 @@
+"""The age-structured model's figures: the equivalents of Figs. 3 to 6 of Sweka et al., and more."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hscopt.record import Record
+from hscopt.reporting import style
+from hscopt.reporting.page import Chart
+from hscopt.reporting.views.age_structured.text import last_year
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SPAWNERS = "Spawning females (million)"
+_MOST_CURVES = 4  # More would not fit across a page; the tables have them all.
+
+
+def _grid(table: pd.DataFrame, label: str) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A panel for each timing and curve, with its rows of the table."""
+    timings, curves = table["timing"].unique(), table["egg_mortality"].unique()[:_MOST_CURVES]
+    figure, grid = style.panels(len(timings), len(curves), sharex=True, sharey=True)
+    panels = []
+    for axes, (timing, curve) in zip(grid, ((t, c) for t in timings for c in curves), strict=True):
+        axes.set_title(f"Egg mortality: {curve}\nHarvest {timing} spawning")
+        axes.set_ylabel(label)
+        panels.append((axes, table[(table["timing"] == timing) & (table["egg_mortality"] == curve)]))
+    return figure, panels
+
+
+def _finish(figure: Figure) -> Figure:
+    figure.axes[0].set_ylim(bottom=0)
+    for axes in figure.axes:
+        axes.title.set_fontsize(10)
+        axes.label_outer()
+    style.legend(figure)
+    return figure
+
+
+def _spawners(record: Record) -> Chart:
+    figure, panels = _grid(record.tables["spawners"], _SPAWNERS)
+    first_year = record.inputs["first_year"]
+    for axes, table in panels:
+        for index, (policy, path) in enumerate(table.groupby("policy", sort=False)):
+            axes.plot(path["year"], path["mean"] / 1e6, label=f"Quota: {policy}", **style.series(index))
+        axes.fill_between(path["year"], path["p05"] / 1e6, path["p95"] / 1e6, **style.band(index))
+        style.calendar_axis(axes, (first_year or 1) - 1)
+    caption = f"Mean spawning females. The band is the 5th to 95th percentile for the last quota ({policy})."
+    return Chart(_finish(figure), caption)
+
+
+def _by_quota(axes: Axes, policies: pd.Series) -> None:
+    axes.set_xticks(range(len(policies)), policies, rotation=45 if len(policies) > 4 else 0, fontsize=8.5)
+    axes.set_xlim(-0.4, len(policies) - 0.6)
+    axes.set_xlabel("Quota (females a year)")
+
+
+def _increase(record: Record) -> Chart:
+    timings = record.tables["summary"].groupby("timing", sort=False)
+    figure, grid = style.panels(1, len(timings), sharey=True)
+    for axes, (timing, table) in zip(grid, timings, strict=True):
+        for index, (curve, rows) in enumerate(table.groupby("egg_mortality", sort=False)):
+            chances = 100 * rows["probability_increase"].to_numpy()
+            axes.plot(
+                chances, label=f"Egg mortality: {curve}", clip_on=False, **style.series(index, markers=True)
+            )
+        _by_quota(axes, rows["policy"])
+        axes.set(title=f"Harvest {timing} spawning", ylabel="Chance of increase (%)", ylim=(0, 100))
+    caption = (
+        f"The chance of more spawners in {last_year(record)} than in the first year (as Fig. 4 of the paper)."
+    )
+    return Chart(_finish(figure), caption)
+
+
+def _deterministic(record: Record) -> Chart:
+    figure, (axes,) = style.panels()
+    for index, (curve, path) in enumerate(
+        record.tables["deterministic"].groupby("egg_mortality", sort=False)
+    ):
+        axes.plot(
+            path["year"], path["spawners"] / 1e6, label=f"Egg mortality: {curve}", **style.series(index)
+        )
+    axes.set_ylabel(_SPAWNERS)
+    style.calendar_axis(axes, (record.inputs["first_year"] or 1) - 1)
+    return Chart(
+        _finish(figure), "Spawning females with no harvest and no chance variation (as Fig. 3 of the paper)."
+    )
+
+
+def _age_structure(record: Record) -> Chart:
+    figure, panels = _grid(record.tables["age_structure"], "Share of spawners (%)")
+    for axes, table in panels:
+        for index, (policy, rows) in enumerate(table.groupby("policy", sort=False)):
+            axes.plot(rows["age"], 100 * rows["share"], label=f"Quota: {policy}", **style.series(index))
+        axes.locator_params("x", integer=True, nbins=6)
+        axes.set_xlabel("Age (years)")
+    return Chart(
+        _finish(figure),
+        f"The ages of spawners in {last_year(record)}, over all iterations (as Fig. 5 of the paper).",
+    )
+
+
+def _elasticities(record: Record) -> Chart:
+    figure, grid = style.panels(1, 2, sharex=True, sharey=True)
+    for axes, kind in zip(grid, ("Survival", "Fecundity"), strict=True):
+        table = record.tables["sensitivities"]
+        table = table[table["parameter"].str[0] == kind[0]]
+        for index, (curve, rows) in enumerate(table.groupby("egg_mortality", sort=False)):
+            ages = rows["parameter"].str[1:].astype(int)
+            axes.plot(ages, rows["elasticity"], label=f"Egg mortality: {curve}", **style.series(index))
+        axes.locator_params("x", integer=True)
+        axes.set(title=kind, xlabel="Age (years)", ylabel="Elasticity of lambda")
+    return Chart(
+        _finish(figure),
+        "The percentage by which lambda rises for a 1% rise in a rate (Table 4 of the paper).",
+    )
+
+
+def _eggs(record: Record) -> Chart:
+    figure, panels = _grid(record.tables["eggs"], "Eggs available (billion)")
+    for axes, table in panels:
+        curves = table.groupby("exhumation", sort=False)
+        for index, (curve, rows) in enumerate(curves):
+            places = np.arange(len(rows)) + 0.5 * (index - (len(curves) - 1) / 2) / len(curves)
+            axes.vlines(places, rows["p05"] / 1e9, rows["p95"] / 1e9, color=style.colour(index))
+            axes.plot(places, rows["mean"] / 1e9, label=f"Exhumation: {curve}", **style.points(index))
+        axes.axhline(record.data["shorebird_need"] / 1e9, label="Shorebirds' need", **style.REFERENCE)
+        _by_quota(axes, rows["policy"])
+    caption = (
+        f"Eggs available to shorebirds in {last_year(record)}: mean, and 5th to 95th percentile "
+        "(as Fig. 6 of the paper)."
+    )
+    return Chart(_finish(figure), caption)
+
+
+def figures(record: Record) -> dict[str, Chart]:
+    makers = {
+        "spawners": _spawners,
+        "increase": _increase,
+        "deterministic": _deterministic,
+        "age_structure": _age_structure,
+        "elasticities": _elasticities,
+    }
+    if "eggs" in record.tables:
+        makers["eggs"] = _eggs
+    return {name: make(record) for name, make in makers.items()}
