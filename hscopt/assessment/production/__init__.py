@@ -1,0 +1,1 @@
+"""The surplus production assessment: reading, fitting, bootstrapping and projecting."""
