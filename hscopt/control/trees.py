@@ -120,3 +120,29 @@ def substitute(tree: Tree, replace: Callable[[Tree], Tree]) -> Tree:
     if tree[0] in LEAVES:
         return replace(tree)
     return (tree[0], *[substitute(child, replace) for child in tree[1:]])
+
+
+def linear_terms(tree: Tree, factor: Tree = ("num", 1.0)) -> Iterator[tuple[Tree, Tree]]:
+    """The tree as a sum of (factor without variables, term)."""
+    kind = tree[0]
+    if kind == "named":
+        yield from linear_terms(tree[2], factor)
+    elif kind == "+":
+        for term in tree[1:]:
+            yield from linear_terms(term, factor)
+    elif kind == "-":
+        yield from linear_terms(tree[1], factor)
+        yield from linear_terms(tree[2], ("neg", factor))
+    elif kind == "neg":
+        yield from linear_terms(tree[1], ("neg", factor))
+    elif kind == "*" and not has_variables(tree[1]):
+        yield from linear_terms(tree[2], ("*", factor, tree[1]))
+    elif kind in ("*", "/") and not has_variables(tree[2]):
+        yield from linear_terms(tree[1], (kind, factor, tree[2]))
+    else:
+        yield factor, tree
+
+
+def variables_of(*trees: Tree) -> list[Tree]:
+    """The variable leaves, each once, in order of appearance."""
+    return list(dict.fromkeys(node for tree in trees for node in nodes(tree) if node[0] in VARIABLES))

@@ -1,5 +1,7 @@
 """Formulation files: importing the shipped or edited ones, and explaining a mistake in them."""
 
+import __future__
+
 import hashlib
 import importlib.abc
 import importlib.util
@@ -131,7 +133,8 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             path, text = self.packages[package][name]
             module.__file__ = path
             linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
-            exec(compile(text, path, "exec"), module.__dict__)
+            # Pyomo's Integral fails on a rule whose annotations have been evaluated.
+            exec(compile(text, path, "exec", __future__.annotations.compiler_flag), module.__dict__)
 
 
 _IMPORTER = _Importer()

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
+from hscopt.control.delay import require_unchanged_delays
 from hscopt.control.trees import (
     Tree,
     Unsupported,
@@ -71,6 +72,7 @@ class CompiledModel:
 
     def program(self) -> Program:
         """The program (always a minimisation) with the model's current parameters and bounds."""
+        require_unchanged_delays(self.model)
         if self._structure() != self._compiled_for:
             self._compile()
         program = self._program

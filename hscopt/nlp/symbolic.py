@@ -15,6 +15,7 @@ Array = NDArray[Any]
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(operator.add, terms, ca.SX(0)),
+    "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
     "^": operator.pow,

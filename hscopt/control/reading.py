@@ -1,0 +1,362 @@
+"""Reading an undiscretised Pyomo.DAE model into a System."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.initializer import Initializer
+from pyomo.dae import DerivativeVar, Integral
+
+from hscopt.control.delay import DelayedVar
+from hscopt.control.mesh import Array
+from hscopt.control.slices import (
+    Slice,
+    all_slices,
+    slice_of,
+    time_position,
+    time_set,
+    with_time,
+    without_time,
+)
+from hscopt.control.system import NO_LOWER, NO_UPPER, ZERO, Path, Relation, System
+from hscopt.control.tracing import Piece, Rule, Tracer, rule_of, split_numbers
+from hscopt.control.trees import Tree, Unsupported, has_variables, nodes, require_continuous, substitute
+from hscopt.errors import InputError
+from hscopt.inputs.formulations import explained
+
+
+def read_model(model: Any) -> System:
+    time = time_set(model)
+    if time is None:
+        raise InputError("the model has no time; declare m.t = ContinuousSet(bounds=(start, end))")
+    if "scheme" in time.get_discretization_info():
+        raise InputError("the model is already discretised; return it without applying a transformation")
+    if not np.isfinite([time.first(), time.last()]).all():
+        raise InputError(
+            f"the horizon {time.name} must be finite; choose an end long after the years of interest"
+        )
+    with explained():
+        return _Reader(model, time).read()
+
+
+def integrand_of(integral: Any, others: tuple[Any, ...]) -> Rule:
+    """The function of time under an Integral, which Pyomo keeps only inside its trapezoid sum."""
+    rule = integral._rule._fcn.__globals__["rule"]
+    return lambda t: rule(integral.parent_block(), *others[: integral.loc], t, *others[integral.loc :])
+
+
+def interpolate_tables(model: Any, time: Any) -> list[str]:
+    """Give each Param that is a table over the listed times a rule, linear between them; name these."""
+    names = []
+    for table in model.component_objects(pyo.Param):
+        position = time_position(table)
+        if position is None or _follows_rule(table):
+            continue
+        missing = [index for index in table.index_set() if index not in table._data]
+        if missing:
+            raise InputError(
+                f"Param {table.name} has values at some listed times but not at {missing[0]}; "
+                "give it a value at every one, or a rule of t"
+            )
+        values = {index: pyo.value(table[index]) for index in table.index_set()}
+
+        def rule(
+            _: Any, *index: Any, at: int = position, given: Any = values, times: Any = tuple(time)
+        ) -> float:
+            column = [given[with_time(without_time(index, at), at, t)] for t in times]
+            return float(np.interp(float(index[at]), times, column))
+
+        table._rule = Initializer(rule)
+        names.append(table.name)
+    return names
+
+
+def _follows_rule(table: Any) -> bool:
+    try:
+        rule = rule_of(table)
+    except Unsupported:
+        return False
+    block = table.parent_block()
+    return all(pyo.value(table[index]) == pyo.value(rule(block, index)) for index in list(table._data))
+
+
+def relation(name: str, tree: Tree, **details: Any) -> Relation:
+    """A comparison, with the sides that have no variables as its bounds."""
+    if tree[0] == "and":
+        return Relation(name, tree[1][1], tree[1][2], tree[2][2], **details)
+    if tree[0] not in ("==", "<="):
+        raise Unsupported("it is not an equation or a weak inequality (==, <= or >=)")
+    kind, left, right = tree
+    if not has_variables(right):
+        return Relation(name, right if kind == "==" else NO_LOWER, left, right, **details)
+    if not has_variables(left):
+        return Relation(name, left, right, left if kind == "==" else NO_UPPER, **details)
+    return Relation(name, ZERO if kind == "==" else NO_LOWER, ("-", left, right), ZERO, **details)
+
+
+def _joined(pieces: list[Piece]) -> Tree:
+    """One tree for the whole horizon."""
+    if len(pieces) == 1:
+        return pieces[0][2] or ZERO
+    half = len(pieces) // 2
+    return ("if", ("<", ("t",), ("num", pieces[half][0])), _joined(pieces[:half]), _joined(pieces[half:]))
+
+
+class _Reader:
+    def __init__(self, model: Any, time: Any) -> None:
+        tables = interpolate_tables(model, time)
+        self.model, self.tracer = model, Tracer(model, time)
+        self.system = System([])
+        self.system.notes += [f"{name} is interpolated linearly between its listed times." for name in tables]
+        self.probe = self.tracer.declared[-1]
+
+    def read(self) -> System:
+        for where, component in list(all_slices(self.model, self.probe)):
+            if component.doc:
+                self.system.docs[where.name] = component.doc
+            try:
+                self._component(where, component)
+            except (Unsupported, RecursionError) as error:
+                cause = error if isinstance(error, Unsupported) else "it is nested too deeply"
+                kind = component.ctype.__name__.lower()
+                raise InputError(f"cannot compile {kind} {where.name}: {cause}") from None
+        times = [float(time) for time in self.tracer.declared]
+        for time in sorted(self.tracer.changes):
+            if min(abs(time - other) for other in times) > 100 * self.tracer.hair:
+                times.append(time)
+        self.system.times = sorted(times)
+        return self.system
+
+    def _component(self, where: Slice, component: Any) -> None:
+        system, name = self.system, where.name
+        if isinstance(component, Integral):
+            if where.timed:
+                raise Unsupported("an Integral cannot be indexed by time; use a state that accumulates it")
+            system.integrals[name] = _joined(self.tracer.pieces(integrand_of(component, where.others))[0])
+        elif where.timed:
+            if isinstance(component, pyo.Var):
+                self._path(where, component)
+            elif component.ctype is pyo.Constraint:
+                self._constraint(where, component)
+            elif component.ctype is pyo.Expression:
+                system.outputs[name] = _joined(self._pieces(where, self._member_rule(where))[0])
+            elif component.ctype is not pyo.Param:
+                raise Unsupported("a component of this type cannot be indexed by time")
+        else:
+            self._timeless(name, component[where.locate(self.model, None)[1]])
+
+    def _timeless(self, name: str, member: Any) -> None:
+        system, tree = self.system, self.tracer.tree
+        if member is None or not hasattr(member, "ctype"):
+            return  # a member of an immutable Param is a plain number
+        if member.ctype is pyo.Param:
+            if isinstance(value := pyo.value(member, exception=False), int | float):
+                system.parameters[name] = float(value)
+        elif member.ctype is pyo.Var:
+            if not member.fixed:
+                system.free[name] = float(member.value or 0.0)
+                self._point_bounds(name, ("free", name), member.lb, member.ub)
+        elif member.ctype is pyo.Expression:
+            system.scalars[name] = tree(member.expr) or ZERO
+        elif member.ctype is pyo.Constraint:
+            if member.active and (found := tree(member.expr)):
+                system.points.append(relation(name, found, doc=member.parent_component().doc or ""))
+        elif member.ctype is not pyo.Objective:
+            raise Unsupported("components of this type are not supported")
+        elif member.active:
+            if system.objective is not None:
+                raise InputError("the model has several active objectives; deactivate all but one")
+            system.objective, system.sign = tree(member.expr), -1.0 if member.sense == pyo.maximize else 1.0
+
+    def _pieces(self, where: Slice, rule: Rule) -> tuple[list[Piece], dict[float, Tree | None]]:
+        return self.tracer.pieces(rule, symbolic=not where.in_timed_block)
+
+    def _member_rule(self, where: Slice) -> Rule:
+        def rule(time: Any) -> Any:
+            component, index = where.locate(self.model, time)
+            if where.in_timed_block:
+                return component[index].expr if component is not None and index in component else None
+            return rule_of(component)(component.parent_block(), index)
+
+        return rule
+
+    def _constraint(self, where: Slice, component: Any) -> None:
+        members = self._members(where)
+        if members and not any(member.active for member in members.values()):
+            return
+        self._add(where.name, *self._pieces(where, self._member_rule(where)), doc=component.doc or "")
+
+    def _add(self, name: str, pieces: list[Piece], singles: dict[float, Tree | None], **details: Any) -> None:
+        def form(tree: Tree | None) -> Any:
+            return tree and substitute(
+                tree, lambda leaf: ("num", None) if leaf[0] == "data" else split_numbers(leaf)[0] or leaf
+            )
+
+        if len(pieces) > 1 and all(tree and tree[0] == "==" for _, _, tree in pieces):
+            body = _joined([(left, right, tree and ("-", *tree[1:])) for left, right, tree in pieces])
+            self.system.relations.append(Relation(name, ZERO, body, ZERO, **details))
+        else:
+            for left, right, tree in pieces:
+                if tree is not None:
+                    first, last = left == self.tracer.start, right == self.tracer.end
+                    window = (-np.inf if first else left, np.inf if last else right)
+                    closed = form(singles.get(left, tree)) == form(tree)
+                    self.system.relations.append(
+                        relation(name, tree, window=window, closed=closed, **details)
+                    )
+        # A rule may say something else at a single time, such as an initial or terminal condition.
+        for time, tree in singles.items():
+            beside = [form(piece[2]) for piece in pieces if piece[0] <= time <= piece[1]]
+            if tree is not None and form(tree) not in beside and not self._is_variant(tree, pieces):
+                found = relation(name, _at_time(tree, time), **details)
+                self.system.points.append(replace(found, name=f"{name} at t = {time:g}"))
+
+    @staticmethod
+    def _is_variant(tree: Tree, pieces: list[Piece]) -> bool:
+        """Whether a sampled rule's tree at one time is only Pyomo's simplification of its usual one."""
+
+        def variables(tree: Tree) -> tuple[str, set[Tree]]:
+            return tree[0], {node for node in nodes(tree) if node[0] in ("path", "free")}
+
+        sampled = [t for _, _, t in pieces if t and any(node[0] == "data" for node in nodes(t))]
+        return any(variables(tree) == variables(other) for other in sampled)
+
+    def _members(self, where: Slice) -> dict[float, Any]:
+        located = {time: where.locate(self.model, time) for time in self.tracer.declared}
+        return {
+            t: owner[index] for t, (owner, index) in located.items() if owner is not None and index in owner
+        }
+
+    def _path(self, where: Slice, component: Any) -> None:
+        name, members = where.name, self._members(where)
+        for member in members.values():
+            require_continuous(member)
+        path = Path(name, "plain", self._guess(where, members), doc=component.doc or "")
+        if isinstance(component, DerivativeVar):
+            if len(component.get_continuousset_list()) > 1:
+                raise Unsupported("only first derivatives are supported; make the first derivative a state")
+            path = replace(path, kind="rate", source=self._name(component.get_state_var(), where))
+        elif isinstance(component, DelayedVar):
+            history = component._history_of(where.others)
+            path = replace(
+                path,
+                kind="lag",
+                source=self._name(component.source, where),
+                delay=component.delay,
+                delay_name=getattr(component._delay, "name", "")
+                if hasattr(component._delay, "ctype")
+                else "",
+                history=float(pyo.value(history))
+                if hasattr(history, "is_constant") or not callable(history)
+                else history,
+            )
+        elif getattr(component, "_derivative", None):
+            path = replace(path, kind="state")
+        self.system.paths[name] = path
+        self._path_bounds(where, members)
+
+    def _name(self, variable: Any, where: Slice) -> str:
+        return slice_of(variable, with_time(where.others, time_position(variable), self.probe))[0].name
+
+    def _guess(self, where: Slice, members: dict[float, Any]) -> Callable[[Array], Array]:
+        component, _ = where.locate(self.model, self.probe)
+        known = {time: member.value for time, member in members.items() if member.value is not None}
+        rule = component._rule_init
+        if (
+            rule is not None
+            and not rule.constant()
+            and not rule.contains_indices()
+            and not where.in_timed_block
+        ):
+            times = np.linspace(self.tracer.start, self.tracer.end, 41).tolist()
+
+            def start(time: float) -> Any:
+                return pyo.value(rule(component.parent_block(), where.locate(self.model, time)[1]))
+
+            sampled = zip(times, self.tracer.evaluate(start, times), strict=True)
+            known = {time: numbers[0] for time, (_, numbers) in sampled if numbers} | known
+        times, values = zip(*sorted(known.items()), strict=True) if known else ((0.0,), (0.0,))
+        return lambda t: np.interp(t, times, values)
+
+    def _declared_bounds(self, where: Slice, time: Any) -> tuple[Any, Any]:
+        component, index = where.locate(self.model, time)
+        if where.in_timed_block:
+            return component[index].lb, component[index].ub
+        rule = component._rule_bounds
+        return (None, None) if rule is None else rule(component.parent_block(), index)
+
+    def _path_bounds(self, where: Slice, members: dict[float, Any]) -> None:
+        """Bounds and fixed values. What was done to every listed time holds throughout."""
+        name, leaf = where.name, ("path", where.name)
+        levels = {member.value for member in members.values()}
+        if self.system.paths[name].kind != "state" and all(member.fixed for member in members.values()):
+            if len(levels) > 1 or None in levels:
+                raise Unsupported("it is fixed only at the listed times; use a constraint with a rule of t")
+            level = ("num", float(levels.pop()))
+            self.system.relations.append(
+                Relation(f"the fixed value of {name}", level, leaf, level, bound=True)
+            )
+            return
+
+        def limits(time: Any) -> tuple[float, float]:
+            low, high = (b if b is None else pyo.value(b) for b in self._declared_bounds(where, time))
+            return _interval(low, high)
+
+        label = f"the bounds of {name}"
+        declared = {time: limits(time) for time in members}
+        actual = {time: _interval(member.lb, member.ub) for time, member in members.items()}
+        sides = []
+        for side in (0, 1):
+            # A domain, or `setlb` on the whole variable, replaces or tightens the declared bound.
+            changed = [actual[t][side] for t in members if actual[t][side] != declared[t][side]]
+            loosest = (min, max)[side](actual[time][side] for time in members)
+            everywhere = len(changed) == len(members)
+            domain = _interval(*members[self.probe].domain.bounds())[side]
+            sides.append((everywhere, loosest if everywhere else domain))
+
+        def rule(time: Any) -> Any:
+            component, index = where.locate(self.model, time)
+            low, high = (
+                None if everywhere else bound
+                for bound, (everywhere, _) in zip(self._declared_bounds(where, time), sides, strict=True)
+            )
+            return None if low is None and high is None else (low, component[index], high)
+
+        self._add(label, self._pieces(where, rule)[0], {}, bound=True)
+        low, high = sides[0][1], sides[1][1]
+        if low > -np.inf or high < np.inf:
+            self.system.relations.append(Relation(label, ("num", low), leaf, ("num", high), bound=True))
+        for time, member in members.items():
+            at, point = ("at", name, float(time)), f"{name} at t = {time:g}"
+            if member.fixed:
+                if member.value is None:
+                    raise Unsupported(f"it is fixed at t = {time:g} without a value; write .fix(VALUE)")
+                level = ("num", float(member.value))
+                self.system.points.append(
+                    Relation(f"the fixed value of {point}", level, at, level, bound=True)
+                )
+            else:
+                usual = [low if sides[0][0] else max(low, declared[time][0])]
+                usual.append(high if sides[1][0] else min(high, declared[time][1]))
+                own = (
+                    None if mine == theirs else mine for mine, theirs in zip(actual[time], usual, strict=True)
+                )
+                self._point_bounds(point, at, *own)
+
+    def _point_bounds(self, name: str, leaf: Tree, low: float | None, high: float | None) -> None:
+        if low is not None or high is not None:
+            lower, upper = (("num", bound) for bound in _interval(low, high))
+            self.system.points.append(Relation(f"the bounds of {name}", lower, leaf, upper, bound=True))
+
+
+def _interval(low: float | None, high: float | None) -> tuple[float, float]:
+    return -np.inf if low is None else float(low), np.inf if high is None else float(high)
+
+
+def _at_time(tree: Tree, time: float) -> Tree:
+    def fix(leaf: Tree) -> Tree:
+        return ("at", leaf[1], time) if leaf[0] == "path" else ("num", time) if leaf[0] == "t" else leaf
+
+    return substitute(tree, fix)

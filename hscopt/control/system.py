@@ -1,0 +1,102 @@
+"""A continuous model as plain data: all that solving, checking and printing need to know of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hscopt.control.mesh import Array
+from hscopt.control.trees import Tree
+from hscopt.errors import InputError
+from hscopt.inputs.formulations import explained
+
+ZERO: Tree = ("num", 0.0)
+NO_LOWER: Tree = ("num", -np.inf)
+NO_UPPER: Tree = ("num", np.inf)
+
+
+@dataclass(frozen=True)
+class Path:
+    """A variable over time. `kind` is "state", "rate" or "lag" (of `source`), or else "plain"."""
+
+    name: str
+    kind: str
+    guess: Callable[[Array], Array]
+    source: str = ""
+    delay: float = 0.0
+    delay_name: str = ""
+    history: Any = 0.0
+    doc: str = ""
+
+    def past(self, times: Array) -> Array:
+        """A lag's history at the given times."""
+        if not callable(self.history):
+            values = np.full(len(times), self.history)
+        elif getattr(self.history, "takes_arrays", False):
+            values = self.history(times)
+        else:
+            with explained():
+                values = np.array([pyo.value(self.history(t)) for t in times.tolist()], dtype=float)
+        if not np.all(np.isfinite(values)):
+            when = times[~np.isfinite(values)][0]
+            raise InputError(f"the history of {self.name} is not a finite number at t = {when:.6g}")
+        return values
+
+
+@dataclass(frozen=True)
+class Relation:
+    """lower <= body <= upper, where only the body has variables.
+
+    A relation over time holds after `window[0]` and up to `window[1]`. One on states alone holds at
+    `window[0]` too if it is `closed`. `bound` marks one that was declared on the variable itself.
+    """
+
+    name: str
+    lower: Tree
+    body: Tree
+    upper: Tree
+    window: tuple[float, float] = (-np.inf, np.inf)
+    closed: bool = True
+    bound: bool = False
+    doc: str = ""
+
+    @property
+    def equality(self) -> bool:
+        return self.lower == self.upper
+
+    @property
+    def always(self) -> bool:
+        return self.window == (-np.inf, np.inf)
+
+    @property
+    def label(self) -> str:
+        return self.name if self.bound else f"constraint {self.name}"
+
+
+@dataclass
+class System:
+    """What `read_model` finds in a Pyomo.DAE model."""
+
+    times: list[float]  # the horizon's ends and every time at which the model changes
+    paths: dict[str, Path] = field(default_factory=dict)
+    free: dict[str, float] = field(default_factory=dict)  # variables without time, with starting values
+    relations: list[Relation] = field(default_factory=list)
+    points: list[Relation] = field(default_factory=list)  # relations without time, or at fixed times
+    integrals: dict[str, Tree] = field(default_factory=dict)
+    objective: Tree | None = None
+    sign: float = 1.0  # -1 to maximise
+    outputs: dict[str, Tree] = field(default_factory=dict)  # named expressions over time
+    scalars: dict[str, Tree] = field(default_factory=dict)  # named expressions without time
+    parameters: dict[str, float] = field(default_factory=dict)
+    docs: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def start(self) -> float:
+        return self.times[0]
+
+    @property
+    def end(self) -> float:
+        return self.times[-1]

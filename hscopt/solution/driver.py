@@ -1,0 +1,202 @@
+"""From a Pyomo.DAE model to a checked Solution: solve, refine the mesh, and solve again."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from hscopt.control.mesh import Mesh
+from hscopt.control.reading import read_model
+from hscopt.nlp.backends import Outcome
+from hscopt.solution.checks import run_checks
+from hscopt.solution.iterate import Iterate
+from hscopt.solution.on_mesh import Work, explain_failure, first_guesses, solve_on_mesh
+from hscopt.solution.problem import Problem
+from hscopt.solution.refinement import Layout, moved_switches, refinement_factors
+from hscopt.solution.residuals import Residuals
+from hscopt.solution.settings import Settings
+from hscopt.solution.solution import Solution
+from hscopt.solution.transcription import Transcription
+
+_MOST_PASSES, _MOST_MOVES, _MOST_ELEMENTS = 24, 8, 20_000
+_FIRST_WIDTH = 0.05
+_REMEMBERED = 16
+
+_ambient: ContextVar[Settings | None] = ContextVar("settings", default=None)
+_solved: OrderedDict[tuple[str, str], Solution] = OrderedDict()
+
+
+@contextmanager
+def using(settings: Settings) -> Iterator[None]:
+    """Make `settings` the default, so that a formulation that solves something while it builds follows them."""
+    token = _ambient.set(settings)
+    try:
+        yield
+    finally:
+        _ambient.reset(token)
+
+
+def current_settings() -> Settings:
+    return _ambient.get() or Settings()
+
+
+def forget() -> None:
+    """Drop the remembered solutions, as a timing must."""
+    _solved.clear()
+
+
+def solve_model(
+    model: Any,
+    *,
+    solver: str | Path | None = None,
+    scheme: str | None = None,
+    elements: int | None = None,
+    tol: float | None = None,
+) -> Solution:
+    """Solve an undiscretised Pyomo.DAE model, or simulate one that has no controls.
+
+    Raises SolveError unless the solution passes its checks. Called without options inside a
+    formulation's `build`, it follows the options of the command that is running.
+    """
+    given = (solver, scheme, elements, tol) != (None,) * 4
+    return optimise(
+        model, Settings.of(solver, scheme or "radau", elements, tol) if given else None
+    ).require_verified()
+
+
+def optimise(
+    model: Any, settings: Settings | None = None, start: Solution | None = None, reuse: bool = True
+) -> Solution:
+    """Solve an undiscretised model, or simulate one without controls. Check `.verified` of the result.
+
+    `start` is a solution of a similar model to start from. The last few solutions are remembered by all
+    that determines them, so a model that differs only in what it reports is not solved again; turn
+    `reuse` off to search for another local optimum.
+    """
+    began = perf_counter()
+    settings, problem = settings or current_settings(), Problem(read_model(model))
+    key = (problem.fingerprint or "", repr(settings))
+    reuse = reuse and problem.fingerprint is not None and not settings.profile.verbose
+    if reuse and key in _solved:
+        _solved.move_to_end(key)
+        known = _solved[key]
+        return replace(known, iterate=replace(known.iterate, problem=problem), work=Work(known.work.solver))
+    with np.errstate(all="ignore"):
+        solution = _Search(problem, settings, start).run()
+    solution.work.seconds = perf_counter() - began
+    if reuse and solution.verified and len(solution.iterate.mesh.widths) <= _MOST_ELEMENTS:
+        _solved[key] = solution
+        if len(_solved) > _REMEMBERED:
+            _solved.popitem(last=False)
+    return solution
+
+
+class _Search:
+    def __init__(self, problem: Problem, settings: Settings, start: Solution | None) -> None:
+        self.problem, self.settings, self.work = problem, settings, Work()
+        self.layout = Layout.first(problem, settings)
+        self.width = _FIRST_WIDTH if problem.has_kinks else 0.0
+        self.adaptive = settings.elements is None
+        self.iterate: Iterate | None = None
+        if start is not None and start.iterate.problem.slots == problem.slots:
+            known = start.iterate.problem
+            if (known.system.start, known.system.end) == (problem.system.start, problem.system.end):
+                self.iterate = replace(start.iterate, problem=problem)
+                if known.structure != problem.structure:
+                    self.iterate.masses = []
+                elif known.delays == problem.delays and start.iterate.mesh.scheme == settings.scheme:
+                    self.width = self.width if start.iterate.width else 0.0
+                    if self.adaptive and start.layout.inherited < 8 and not self.width:
+                        self.layout = replace(start.layout, inherited=start.layout.inherited + 1)
+
+    def run(self) -> Solution:
+        caution = 1.0
+        for number in range(_MOST_PASSES):
+            mesh = self.layout.mesh(self.problem, self.settings)
+            iterate = self.iterate = self._solve(mesh, number)
+            residuals, used = Residuals(iterate), self.layout
+            last = number == _MOST_PASSES - 1
+            if not last and self._advance(residuals, caution, number):
+                continue
+            began = perf_counter()
+            solution = Solution(iterate, run_checks(residuals, self.settings), self.work, used)
+            self.work.check_seconds += perf_counter() - began
+            if solution.verified or not self.adaptive or last:
+                break
+            # The local measures were met and the checks were not: ask more of every element.
+            if self.settings.scheme.order == 1:
+                excess = max(check.value / check.limit for check in solution.checks.values())
+                steps = int(len(mesh.widths) * min(1.3 * excess, 16))
+                if steps > self.settings.scheme.most_elements:
+                    break
+                self.layout = Layout(np.linspace(mesh.edges[0], mesh.edges[-1], steps + 1))
+                continue
+            if "smoothing" in solution.checks and not solution.checks["smoothing"].passed:
+                self.width /= 4
+            while caution < 1e4 and not self._advance(residuals, caution := 4 * caution, number):
+                pass
+            if caution >= 1e4:
+                break
+        return solution
+
+    def _advance(self, residuals: Residuals, caution: float, number: int) -> bool:
+        """Choose the next width and layout; say whether they differ from the iterate's."""
+        iterate, before = residuals.iterate, self.layout
+        self.width = self._next_width(iterate)
+        if self.adaptive and self.settings.scheme.order > 1:
+            factors = refinement_factors(residuals, self.settings, caution, self.width)
+            finer = self.layout.finer(iterate.mesh, factors)
+            if len(self.layout.grid) < len(finer.grid) <= _MOST_ELEMENTS:
+                self.layout = finer
+            if number < _MOST_MOVES or self.layout is not before:
+                self.layout = moved_switches(self.layout, residuals, self.settings)
+        return self.layout is not before or self.width != iterate.width
+
+    def _next_width(self, iterate: Iterate) -> float:
+        """Kinks are exact if the path keeps clear of them. Otherwise their rounding narrows step by step."""
+        problem, times = self.problem, iterate.mesh.inner_times
+        distances = problem.running.kinks(iterate.at_points, times)
+        at_points = problem.point_formulas.kinks(iterate.point_arguments(), times[:1])
+        crossed = distances[1:] * distances[:-1] <= 0
+        nearest = min(np.abs(distances).min(initial=np.inf), np.abs(at_points).min(initial=np.inf))
+        if not crossed.any() and nearest > max(6 * iterate.width, 1e-3):
+            return 0.0
+        if iterate.width == 0:
+            return _FIRST_WIDTH
+        narrowest = self.settings.optimality_limit
+        if not self.adaptive or self.settings.scheme.order == 1:
+            narrowest = max(narrowest, np.abs(np.diff(distances, axis=0))[crossed].max(initial=0) / 2)
+        narrower = max(iterate.width / 4, narrowest)
+        return min(self.width, narrower if narrower < 0.7 * iterate.width else iterate.width)
+
+    def _solve(self, mesh: Mesh, number: int) -> Iterate:
+        """Solve on this mesh, trying further starts and IPOPT's other barrier rule before giving up."""
+        profile = self.settings.profile
+        transcription = Transcription(self.problem, mesh, self.width)
+        failures: list[tuple[Iterate, Outcome]] = []
+        for guess in self._guesses(mesh):
+            for attempt in (profile, profile.with_options(mu_strategy="monotone"))[: 1 + (len(failures) < 3)]:
+                if attempt is profile or (attempt != profile and failures[-1][1].status != "infeasible"):
+                    found = solve_on_mesh(transcription, guess, attempt, self.work)
+                    if isinstance(found, Iterate):
+                        return found
+                    failures.append((guess, found))
+        if self.problem.has_kinks and self.width == 0:
+            self.width = _FIRST_WIDTH
+            return self._solve(mesh, number)
+        error = explain_failure(failures[0][0], mesh, self.width, failures[0][1], profile)
+        if self.adaptive and number == 0 and error.status != "infeasible" and self.settings.scheme.order > 1:
+            self.layout = self.layout.finer(mesh, np.full(len(mesh.widths), 3.9))
+            return self._solve(self.layout.mesh(self.problem, self.settings), 1)
+        raise error
+
+    def _guesses(self, mesh: Mesh) -> Iterator[Iterate]:
+        if self.iterate is not None:
+            yield self.iterate
+        yield from first_guesses(self.problem, mesh, self.width)

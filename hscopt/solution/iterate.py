@@ -1,0 +1,150 @@
+"""Values and multipliers on a mesh, as functions of time."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from hscopt.control.mesh import Mesh
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A variable as a function of time. It can serve as the history of a DelayedVar."""
+
+    mesh: Mesh
+    kind: str
+    values: Array
+    outside: tuple[float, float] | None = None  # before and after the mesh, in place of extrapolation
+    takes_arrays = True
+
+    def __call__(self, t: float | Array, inner: Array | None = None) -> Array:
+        times = np.atleast_1d(np.asarray(t, dtype=float))
+        columns, factors = self.mesh.stencil(self.kind, times, inner)
+        found = np.einsum("ij,ij->i", self.values[columns], factors)
+        if self.outside:
+            found[times < self.mesh.edges[0]], found[times > self.mesh.edges[-1]] = self.outside
+        return found if np.ndim(t) else found[0]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.mesh.edges.tobytes() + self.values.tobytes()).hexdigest() + str(
+            self.outside
+        )
+
+
+@dataclass(eq=False)
+class Iterate:
+    """One solution of the discretised problem.
+
+    `values` has each state on the state grid and each other stored path at the collocation points.
+    `masses` has each relation's multipliers on its own grid: densities times quadrature weights.
+    """
+
+    problem: Problem
+    mesh: Mesh
+    values: dict[str, Array]
+    scalars: Array
+    masses: list[Array] = field(default_factory=list)
+    point_multipliers: Array = field(default_factory=lambda: np.zeros(0))
+    integral_multipliers: Array = field(default_factory=lambda: np.zeros(0))
+    width: float = 0.0  # over which kinks were rounded
+    objective: float = np.nan  # as minimised, by the scheme's own quadrature
+    determined_until: float = np.inf
+
+    def curve(self, name: str) -> Curve:
+        path = self.problem.system.paths[name]
+        return Curve(self.mesh, path.kind, self.values[path.source or name])
+
+    def arguments(self, times: Array, inner: Array | None = None) -> Array:
+        """Every slot (columns) at the given times. Between its points a control keeps to its bounds."""
+        problem, inner = self.problem, times if inner is None else inner
+        z = np.empty((len(times), len(problem.slots)))
+        z[:, len(problem.paths) :] = self.scalars
+        present = [path.name for path in problem.paths if path.kind != "lag"]
+        z[:, [problem.place[name] for name in present]] = self._paths(present, times, inner)
+        for lag in problem.lags:
+            before, column = inner - lag.delay < self.mesh.edges[0], z[:, problem.place[lag.name]]
+            column[before] = lag.past(inner[before] - lag.delay)
+            column[~before] = self._paths(
+                [lag.source], times[~before] - lag.delay, inner[~before] - lag.delay
+            )[:, 0]
+        return z
+
+    def _paths(self, names: list[str], times: Array, inner: Array) -> Array:
+        paths = [self.problem.system.paths[name] for name in names]
+        stencils = {kind: self.mesh.stencil(kind, times, inner) for kind in {path.kind for path in paths}}
+        found = np.empty((len(times), len(names)))
+        lower, upper = self.problem.box(inner) if "plain" in stencils else (found, found)
+        for place, path in enumerate(paths):
+            columns, factors = stencils[path.kind]
+            found[:, place] = np.einsum("ij,ij->i", self.values[path.source or path.name][columns], factors)
+            if path.kind == "plain":
+                slot = self.problem.place[path.name]
+                found[:, place] = np.clip(found[:, place], lower[:, slot], upper[:, slot])
+        return found
+
+    @cached_property
+    def at_points(self) -> Array:
+        """The slots at the collocation points."""
+        return self.arguments(self.mesh.times, self.mesh.inner_times)
+
+    @cached_property
+    def scales(self) -> Array:
+        """The size of each slot. One that is zero throughout is measured by its guess, or by 1."""
+        sizes = np.abs(np.nan_to_num(self.at_points)).max(axis=0)
+        for place, path in enumerate(self.problem.paths):
+            usual = float(np.abs(path.guess(self.mesh.edges[[0, -1]])).max()) or 1.0
+            if sizes[place] < (1e-6 if path.kind == "plain" else 1e-12) * usual:
+                sizes[place] = usual
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def point_arguments(self) -> Array:
+        """The slots of the relations at fixed times, as one row."""
+        problem = self.problem
+        row = [
+            self.arguments(np.array([leaf[2]]))[0, problem.place[leaf[1]]]
+            if leaf[0] == "at"
+            else self.scalars[problem.scalars.index(leaf)]
+            for leaf in problem.point_slots
+        ]
+        return np.array([row]).reshape(1, -1)
+
+    def density(self, index: int) -> Curve:
+        """A relation's multiplier for each unit of time."""
+        masses = self.masses[index]
+        if len(masses) > len(self.mesh.times):  # on the state grid, which has one end more
+            masses = masses[1:] if self.mesh.times[0] > self.mesh.edges[0] else masses[:-1]
+        return Curve(self.mesh, "plain", masses / self.mesh.weights)
+
+    def lagrangian_weights(self, times: Array, inner: Array | None = None) -> Array:
+        """The weight of each running formula (columns) in the Lagrangian's integrand.
+
+        Bounds on single variables, and relations on states alone, whose multipliers may be impulses,
+        have no weight here.
+        """
+        problem = self.problem
+        weights = np.zeros((len(times), len(problem.running.shapes)))
+        weights[:, 0], weights[:, 1 : problem.first_relation] = 1, self.integral_multipliers
+        columns, factors = self.mesh.stencil("plain", times, inner)
+        for index in range(len(problem.relations)):
+            if index not in problem.on_states and (index not in problem.simple or index in problem.equations):
+                values = self.density(index).values[columns]
+                weights[:, problem.first_relation + index] = np.einsum("ij,ij->i", values, factors)
+        return weights
+
+    @cached_property
+    def costates(self) -> dict[str, Curve]:
+        """For each state, the derivative of the model's objective by that state, in present value."""
+        problem, mesh = self.problem, self.mesh
+        jacobian = problem.running.jacobian(self.at_points, mesh.inner_times, self.width)
+        weights = self.lagrangian_weights(mesh.times, mesh.inner_times)
+        rates = [problem.place[problem.rate_of[name]] for name in problem.states]
+        momenta = np.einsum("ij,ijk->ki", weights, jacobian[:, :, rates])
+        return {
+            name: Curve(mesh, "plain", -problem.sign * p)
+            for name, p in zip(problem.states, momenta, strict=True)
+        }

@@ -1,0 +1,138 @@
+"""Choosing meshes: a first one, and a finer one from an iterate's residuals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hscopt.control.mesh import Mesh, Scheme, echoes, hair, uniform_mesh
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.problem import Problem
+from hscopt.solution.residuals import Residuals
+from hscopt.solution.settings import Settings
+from hscopt.solution.switches import all_switches
+
+_FIRST_ELEMENTS = 64
+_FIRST_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid that is refined by halving, so that it looks the same a delay later, and the switches."""
+
+    grid: Array
+    switches: tuple[float, ...] = ()
+    inherited: int = 0  # how many solves have handed it on; grids only grow, so it is dropped after a few
+
+    @classmethod
+    def first(cls, problem: Problem, settings: Settings) -> "Layout":
+        start, end = problem.system.start, problem.system.end
+        if settings.elements or settings.scheme.order == 1:
+            return cls(np.linspace(start, end, (settings.elements or _FIRST_STEPS) + 1))
+        step = (end - start) / _FIRST_ELEMENTS
+        if problem.delays and problem.delays[0] > step / 2:
+            step = problem.delays[0] / 2 ** max(np.round(np.log2(problem.delays[0] / step)), 0)
+        return cls(np.r_[np.arange(start, end - step / 3, step), end])
+
+    def mesh(self, problem: Problem, settings: Settings) -> Mesh:
+        if settings.elements or settings.scheme.order == 1:
+            return uniform_mesh(settings.scheme, problem.system.times, problem.delays, len(self.grid) - 1)
+        return self._graded(problem, settings.scheme)
+
+    def _graded(self, problem: Problem, scheme: Scheme) -> Mesh:
+        """The grid, giving way to the times at which the solution has kinks.
+
+        A kink in the states echoes forward by each delay, and one in the costates backward.
+        """
+        times, delays = problem.system.times, problem.delays
+        start, end = times[0], times[-1]
+        causes = [*times[:-1], *self.switches]
+        backward = [
+            -time
+            for time in echoes([-end], delays, 2, -start)
+            + echoes(-np.array(self.switches), delays, 1, -start)
+        ]
+        marks, spacing = np.array(times), np.diff(self.grid)
+        for group, share in ((self.switches, 1e-3), (echoes(causes, delays, 2, end), 1e-2), (backward, 0.05)):
+            for time in group:
+                local = spacing[min(np.searchsorted(self.grid, time, "right") - 1, len(spacing) - 1)]
+                if np.abs(marks - time).min() > max(share * local, 1e3 * hair(start, end)):
+                    marks = np.append(marks, time)
+        marks.sort()
+        inner = self.grid[1:-1]
+        after = np.searchsorted(marks, inner)
+        clearance = np.minimum(marks[after] - inner, inner - marks[after - 1])
+        return Mesh(scheme, np.union1d(marks, inner[clearance > 0.3 * np.minimum(spacing[:-1], spacing[1:])]))
+
+    def finer(self, mesh: Mesh, factors: Array) -> "Layout":
+        """The grid halved until each element of `mesh` is narrower by its factor."""
+        wanted = np.where(factors > 1, mesh.widths / np.minimum(factors, 8), np.inf)
+        grid, smallest = self.grid, 1e5 * mesh.hair
+        if not np.isfinite(wanted).any():
+            return self
+        for _ in range(12):
+            widths, limit = np.diff(grid), np.full(len(grid) - 1, np.inf)
+            for point in (0.02, 0.5, 0.98):
+                np.minimum.at(limit, np.searchsorted(grid, mesh.spread([point])) - 1, wanted)
+                limit = np.minimum(limit, wanted[mesh.element_of(grid[:-1] + point * widths)])
+            limit[1:], limit[:-1] = (
+                np.minimum(limit[1:], 4.1 * widths[:-1]),
+                np.minimum(limit[:-1], 4.1 * widths[1:]),
+            )
+            split = (widths > limit) & (widths > smallest)
+            if not split.any():
+                break
+            grid = np.union1d(grid, (grid[:-1] + widths / 2)[split])
+        return replace(self, grid=grid)
+
+
+def refinement_factors(residuals: Residuals, settings: Settings, caution: float, width: float) -> Array:
+    """By how much each element should shrink. `caution` tightens every target; `width` is the next one."""
+    iterate, mesh = residuals.iterate, residuals.iterate.mesh
+    path, optimality = settings.path_limit / caution, settings.optimality_limit / caution
+    factors = np.maximum(
+        _shrink(residuals.state_error_by_element, path / 5, 4),
+        _shrink(residuals.violation_by_element, path / 2, 2),
+    )
+    errors, target = residuals.objective_error_by_element, settings.tol / caution / 2
+    if residuals.objective_error > target or errors.sum() > 4 * target:
+        # The cheapest way to reach the target gives every element the same error.
+        share = (target / 2 / (errors ** (1 / 6)).sum()) ** (6 / 5)
+        factors = np.maximum(factors, _shrink(errors, 2 * share, 6))
+    if iterate.problem.controls:
+        counted = mesh.edges[:-1] < iterate.determined_until
+        wide = mesh.widths > (mesh.edges[-1] - mesh.edges[0]) * optimality
+        for mean, errors in (
+            (residuals.stationarity, residuals.stationarity_by_element),
+            (residuals.costate_error, residuals.costate_error_by_element),
+        ):
+            limit = optimality / 2 if mean > optimality / 2 else np.where(wide, 2 * optimality, np.inf)
+            factors = np.maximum(factors, _shrink(errors * counted, limit, 3))
+    if width > 0:
+        distances = iterate.problem.running.kinks(iterate.arguments(mesh.edges), mesh.edges)
+        nearest = np.where(
+            distances[1:] * distances[:-1] < 0, 0, np.minimum(abs(distances[1:]), abs(distances[:-1]))
+        )
+        change = np.abs(np.diff(distances, axis=0)) / (4 * width + 2 * nearest)
+        factors = np.maximum(factors, change.max(axis=1, initial=0))
+    return factors
+
+
+def _shrink(errors: Array, limit: float | Array, order: int) -> Array:
+    return np.where(errors > limit, 1.1 * (errors / limit) ** (1 / order), 0)
+
+
+def moved_switches(layout: Layout, residuals: Residuals, settings: Settings) -> Layout:
+    """The layout with the iterate's switches, unless it already has them closely enough."""
+    mesh = residuals.iterate.mesh
+    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100
+    found = [
+        time for time in all_switches(residuals.iterate) if time not in residuals.iterate.problem.system.times
+    ]
+    known = np.array([*layout.switches, np.inf])
+    if all(np.abs(known - time).min() < slack for time in found):
+        return layout
+    kept = [
+        old if abs((old := known[np.abs(known - time).argmin()]) - time) < slack / 2 else time
+        for time in found
+    ]
+    return replace(layout, switches=tuple(map(float, kept)))

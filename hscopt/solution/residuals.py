@@ -1,0 +1,247 @@
+"""How far an iterate is from solving the continuous problem, between the points where it was imposed.
+
+With the Lagrangian integrand l = cost + sum of multiplier * relation, and P = dl/dx', the delayed
+maximum principle reads
+
+    dl/du(t) + dl/du_lag(t + delay) = 0, where u is not at a bound        (Tan and Jardine, eq. 13)
+    P'(t) = dl/dx(t) + dl/dx_lag(t + delay)                               (eq. 14-15)
+
+with P given at the end by the terminal payoff and constraints, and jumping where a limit on the
+states binds. The advanced terms vanish once t + delay is past the horizon.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from hscopt.control.mesh import gauss
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.discounting import discount_factor
+from hscopt.solution.integrator import Dynamics
+from hscopt.solution.iterate import Iterate
+
+_TINY = 1e-300
+
+
+class Residuals:
+    """Each measure is relative. Those named `..._by_element` steer the refinement of the mesh."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, self._problem, self._mesh = iterate, iterate.problem, iterate.mesh
+        points, weights = gauss(len(self._mesh.scheme.points) + 1)
+        self.times = self._mesh.spread(points)
+        self._weights = np.outer(self._mesh.widths, weights).ravel()
+        self.z = iterate.arguments(self.times)
+        self._values = self._problem.running(self.z, self.times, iterate.width)
+        self._multipliers = iterate.lagrangian_weights(self.times)
+        self.discount = discount_factor(iterate)
+
+    def _integrate(self, values: Array) -> Array:
+        """By element, and by column if there are several."""
+        weighted = (values.T * self._weights).T
+        return weighted.reshape(len(self._mesh.widths), -1, *values.shape[1:]).sum(axis=1)
+
+    def _largest(self, values: Array) -> Array:
+        return values.reshape(len(self._mesh.widths), -1).max(axis=1, initial=0)
+
+    @cached_property
+    def state_error_by_element(self) -> Array:
+        """The error that each element adds to the states, from the defect in their equations."""
+        dynamics = Dynamics(self._problem, self.iterate.width)
+        defect = np.abs(dynamics.complete(self.z, self.times) - self.z)[:, dynamics.rates]
+        sizes = np.abs(self.z[:, dynamics.states]) + 0.1 * self.iterate.scales[dynamics.states]
+        return np.nan_to_num(self._largest(0.2 * self._integrate(defect / sizes)), nan=1.0)
+
+    @cached_property
+    def violation_by_element(self) -> Array:
+        return self._largest(violations(self.iterate, self.z, self.times, self._values))
+
+    @cached_property
+    def objective_size(self) -> float:
+        """What errors in the objective are measured by; not zero where gains and losses cancel."""
+        running = self._weights @ np.abs(self._values[:, 0])
+        rest = abs(self.iterate.objective - self._weights @ self._values[:, 0])
+        bend = self._weights @ np.nan_to_num(self._slopes[2], posinf=0) @ self.iterate.scales**2
+        return float(max(running + rest, 1e-4 * min(bend, 1e4 * (running + rest) + 1), _TINY))
+
+    @cached_property
+    def _objective_errors(self) -> tuple[Array, Array]:
+        """By element: the Lagrangian's quadrature error, and the gain left to better controls."""
+        problem, mesh, first = self._problem, self._mesh, self._problem.first_relation
+        exact = np.einsum("ij,ij->i", self._values[:, :first], self._multipliers[:, :first])
+        if problem.equations:
+            sides = problem.limits(None, self.times)[:, [2 * index for index in problem.equations]]
+            places = [first + index for index in problem.equations]
+            exact += np.einsum("ij,ij->i", self._values[:, places] - sides, self._multipliers[:, places])
+        nodal = problem.running(self.iterate.at_points, mesh.inner_times, self.iterate.width)[:, :first]
+        summed = (
+            (nodal @ self._multipliers[0, :first] * mesh.weights).reshape(len(mesh.widths), -1).sum(axis=1)
+        )
+        places, gradient, relative, room = self._stationarity
+        curvature, scales = self._slopes[2][:, places], self.iterate.scales[places]
+        step = np.minimum(np.minimum(gradient / (curvature + _TINY), room), 10 * relative * scales)
+        gain = ((gradient - curvature * step / 2) * step).sum(axis=1)
+        return self._integrate(exact) - summed, self._integrate(gain)
+
+    @property
+    def objective_error(self) -> float:
+        error, gain = self._objective_errors
+        return float(abs(error.sum()) + gain.sum()) / self.objective_size
+
+    @property
+    def objective_error_by_element(self) -> Array:
+        error, gain = self._objective_errors
+        return (np.abs(error) + gain) / self.objective_size
+
+    def _pull(self, z: Array, times: Array, multipliers: Array) -> Array:
+        """dl/dz, the size of the terms in it, and d2l/dz2, each by time and slot."""
+        formulas = self._problem.running
+        kernel, constants = formulas.kernel, formulas.constants(times, self.iterate.width)
+        outputs, inputs = kernel.jacobian_pattern
+        weights = multipliers[:, outputs]
+        terms = np.where(weights != 0, kernel.jacobian(z, constants), 0) * weights
+        spread = np.eye(kernel.inputs)[inputs]
+        rows, columns = kernel.hessian_pattern
+        diagonal = np.abs(kernel.hessian(z, constants, multipliers)[:, rows == columns])
+        curvature = np.zeros(z.shape)
+        curvature[:, rows[rows == columns]] = np.nan_to_num(diagonal, nan=1e100, posinf=1e100)
+        terms = np.nan_to_num(terms, posinf=1e100, neginf=-1e100)
+        return np.array([terms @ spread, np.abs(terms) @ spread, curvature])
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """`_pull`, with each lag's part added to its source a delay earlier."""
+        problem, iterate = self._problem, self.iterate
+        slopes = self._pull(self.z, self.times, self._multipliers)
+        for delay in {lag.delay for lag in problem.lags}:
+            within = self.times + delay < problem.system.end
+            later = self.times[within] + delay
+            advanced = self._pull(iterate.arguments(later), later, iterate.lagrangian_weights(later))
+            for lag in problem.lags:
+                if lag.delay == delay:
+                    slopes[:, within, problem.place[lag.source]] += advanced[:, :, problem.place[lag.name]]
+        return slopes
+
+    @cached_property
+    def _counted(self) -> Array:
+        """The weight of each time in the optimality conditions: none where the path is not determined,
+        or in an element where a condition on an algebraic variable puts an impulse."""
+        counted = np.where(self.times <= self.iterate.determined_until, self._weights, 0)
+        for leaf in self._problem.point_slots:
+            if leaf[0] == "at" and leaf[1] not in self._problem.states:
+                counted[self._mesh.element_of(self.times) == self._mesh.element_of(np.array([leaf[2]]))] = 0
+        return counted / max(counted.sum(), _TINY)
+
+    @cached_property
+    def _stationarity(self) -> tuple[list[int], Array, Array, Array]:
+        """For the plain variables: their slots, |dl/du|, that relative to its terms, and the room to move."""
+        problem = self._problem
+        places = [problem.place[path.name] for path in problem.stored if path.kind == "plain"]
+        gradient, terms, curvature = self._slopes[:, :, places] * (self._counted > 0)[:, None]
+        factor = self.discount(self.times)[:, None]
+        floor = 1e-3 * self.objective_size / (self._weights @ factor) / self.iterate.scales[places]
+        size = terms + curvature * self.iterate.scales[places]
+        size = np.maximum(size, factor * np.maximum(np.median(size / factor, axis=0), floor))
+        lower, upper = (side[:, places] for side in problem.box(self.times))
+        room = np.where(gradient > 0, self.z[:, places] - lower, upper - self.z[:, places])
+        return places, np.abs(gradient), np.abs(gradient) / (size + _TINY), np.maximum(room, 0)
+
+    @cached_property
+    def _control_residuals(self) -> Array:
+        places, _, relative, room = self._stationarity
+        return np.minimum(relative, room / self.iterate.scales[places]).max(axis=1, initial=0)
+
+    @property
+    def stationarity(self) -> float:
+        """The mean over time of the Hamiltonian's slope in the controls, where they could follow it."""
+        return float(self._counted @ self._control_residuals)
+
+    @property
+    def stationarity_by_element(self) -> Array:
+        return self._integrate(self._control_residuals) / self._mesh.widths
+
+    def _impulses(self) -> Array:
+        """By element and state: the pull of limits on the states and of terms at fixed times."""
+        problem, iterate, mesh = self._problem, self.iterate, self._mesh
+        impulses = np.zeros((len(mesh.widths), len(problem.states)))
+        places = [problem.place[name] for name in problem.states]
+        if problem.on_states:
+            times = mesh.state_times[1:]
+            slopes = problem.state_formulas.jacobian(
+                iterate.arguments(times), times - mesh.hair, iterate.width
+            )
+            masses = np.array([iterate.masses[index][1:] for index in problem.on_states]).T
+            pulls = np.einsum("ij,ijk->ik", masses, np.nan_to_num(slopes[:, :, places]))
+            impulses += pulls.reshape(len(mesh.widths), -1, len(places)).sum(axis=1)
+        slopes = problem.point_formulas.jacobian(iterate.point_arguments(), mesh.edges[:1], iterate.width)[0]
+        for leaf, pull in zip(problem.point_slots, np.r_[1, iterate.point_multipliers] @ slopes, strict=True):
+            if leaf[0] == "at":
+                path = problem.system.paths[leaf[1]]
+                name, time = (path.source if path.kind == "lag" else path.name), leaf[2] - path.delay
+                if name in problem.states and time > mesh.edges[0]:
+                    impulses[
+                        np.searchsorted(mesh.edges, time - mesh.hair) - 1, problem.states.index(name)
+                    ] += pull
+        return impulses
+
+    @cached_property
+    def costate_error_by_element(self) -> Array:
+        """The costates against the adjoint equations, integrated back from the end of the horizon."""
+        problem, iterate, mesh = self._problem, self.iterate, self._mesh
+        if not problem.states:
+            return np.zeros(len(mesh.widths))
+        places = [problem.place[name] for name in problem.states]
+        rates = [problem.place[problem.rate_of[name]] for name in problem.states]
+        steps = self._integrate(self._slopes[0][:, places]) + self._impulses()
+        expected = -np.cumsum(steps[::-1], axis=0)[::-1]
+        starts = mesh.edges[:-1]
+        found = np.array(
+            [-problem.sign * iterate.costates[name](starts, starts + mesh.hair) for name in problem.states]
+        ).T
+        factor = self.discount(starts + mesh.hair)[:, None]
+        sizes = self._counted @ (self._slopes[1][:, rates] / self.discount(self.times)[:, None])
+        sizes = np.maximum(sizes, 1e-2 * self.objective_size / iterate.scales[places] / factor.max())
+        return (np.abs(found - expected) / np.maximum(np.abs(found), factor * sizes)).max(axis=1)
+
+    @property
+    def costate_error(self) -> float:
+        return float(
+            self._counted.reshape(len(self._mesh.widths), -1).sum(axis=1) @ self.costate_error_by_element
+        )
+
+    @cached_property
+    def complementarity(self) -> float:
+        """Multipliers times the slack of the limit that their sign points to, against the objective."""
+        problem, iterate, mesh = self._problem, self.iterate, self._mesh
+        bodies = problem.running(iterate.at_points, mesh.inner_times, iterate.width)[
+            :, problem.first_relation :
+        ]
+        lower, upper = problem.bounds(mesh.inner_times)
+        total = 0.0
+        for index, relation in enumerate(problem.relations):
+            if not relation.equality:
+                mass, body = iterate.density(index).values * mesh.weights, bodies[:, index]
+                slack = np.where(mass > 0, upper[:, index] - body, body - lower[:, index])
+                applies = np.isfinite(lower[:, index]) | np.isfinite(upper[:, index])
+                total += np.abs(mass * applies) @ np.clip(slack, 0, np.abs(body).max())
+        return float(total / self.objective_size)
+
+
+def relation_sizes(iterate: Iterate) -> Array:
+    """What a violation of each relation is measured by: the size of the largest term in its body."""
+    problem, step = iterate.problem, max(len(iterate.at_points) // 200, 1)
+    slopes = problem.running.jacobian(
+        iterate.at_points[::step], iterate.mesh.inner_times[::step], iterate.width
+    )
+    terms = np.nan_to_num(np.abs(slopes[:, problem.first_relation :]), posinf=0) * iterate.scales
+    sizes = terms.max(axis=(0, 2), initial=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def violations(iterate: Iterate, z: Array, times: Array, values: Array) -> Array:
+    """By time and relation, how far each limit (not the equations of motion) is broken, relatively."""
+    problem = iterate.problem
+    bodies, (lower, upper) = values[:, problem.first_relation :], problem.bounds(times)
+    excess = np.maximum(np.maximum(lower - bodies, bodies - upper), 0) / relation_sizes(iterate)
+    excess[:, problem.equations] = 0
+    return np.nan_to_num(excess, nan=1.0)

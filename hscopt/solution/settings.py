@@ -1,0 +1,58 @@
+"""How to solve: the solver, the scheme, the mesh and the accuracy asked for."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hscopt.control.mesh import RADAU, Scheme, check_elements, scheme_named
+from hscopt.errors import InputError
+from hscopt.inputs.profiles import Profile, load_profile
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Without `elements` the mesh is refined until the objective is within `tol`, relatively."""
+
+    profile: Profile = field(default_factory=lambda: load_profile(None))
+    scheme: Scheme = RADAU
+    elements: int | None = None
+    tol: float = 1e-6
+
+    @classmethod
+    def of(
+        cls,
+        solver: str | Path | Profile | None = None,
+        scheme: str = "radau",
+        elements: int | None = None,
+        tol: float | None = None,
+        verbose: bool = False,
+    ) -> "Settings":
+        """Settings from the options that users give."""
+        method = scheme_named(scheme)
+        if elements is not None:
+            elements = check_elements(elements, method)
+        if tol is None:
+            tol = 1e-2 if method.order == 1 else 1e-6 if elements is None else 1e-4
+        if isinstance(tol, bool) or not isinstance(tol, int | float) or not 1e-10 <= tol <= 0.1:
+            raise InputError(f"tol is {tol}; give a relative tolerance from 1e-10 to 0.1")
+        return cls(load_profile(solver, verbose), method, elements, float(tol))
+
+    @property
+    def path_limit(self) -> float:
+        """For states and constraints, which converge more slowly between the nodes than the objective."""
+        return min(self.tol ** (2 / 3), 0.1)
+
+    @property
+    def optimality_limit(self) -> float:
+        """For the optimality conditions: an error in them costs its square in the objective."""
+        return self.tol**0.5
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "solver": self.profile.name,
+            "solver_backend": self.profile.backend,
+            "solver_options": self.profile.options,
+            "scheme": self.scheme.name,
+            "elements": self.elements,
+            "tol": self.tol,
+        }

@@ -1,0 +1,239 @@
+"""The solution of a continuous model, as functions of time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from hscopt.control.system import System
+from hscopt.control.trees import Tree, variables_of
+from hscopt.errors import InputError, SolveError, unknown
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.checks import Check, exact_objective, integrate
+from hscopt.solution.discounting import discount_factor
+from hscopt.solution.formulas import Formulas
+from hscopt.solution.iterate import Curve, Iterate
+from hscopt.solution.on_mesh import Work
+from hscopt.solution.refinement import Layout
+from hscopt.solution.switches import binding_intervals
+
+
+@dataclass(eq=False)
+class Solution:
+    """What `solve_model` returns. Names are those of the model's components, such as "x" or "x[a]"."""
+
+    iterate: Iterate
+    checks: dict[str, Check]
+    work: Work
+    layout: Layout
+
+    @property
+    def system(self) -> System:
+        return self.iterate.problem.system
+
+    @property
+    def verified(self) -> bool:
+        return all(check.passed for check in self.checks.values())
+
+    @property
+    def status(self) -> str:
+        """ "optimal", "simulated" (there is no objective) or "unverified" (a check failed)."""
+        return "unverified" if not self.verified else "simulated" if self.objective is None else "optimal"
+
+    @property
+    def failure(self) -> str | None:
+        failed = [
+            f"{name} is {check.value:.2g}, above {check.limit:.2g} ({check.detail})"
+            for name, check in self.checks.items()
+            if not check.passed
+        ]
+        if not failed:
+            return None
+        remedy = (
+            "Use a finer mesh (leave out --elements to have it chosen), or accept less with a larger --tol"
+        )
+        return f"the solution on {len(self.iterate.mesh.widths)} elements fails its checks: {'; '.join(failed)}. {remedy}"
+
+    def require_verified(self) -> "Solution":
+        if self.failure:
+            raise SolveError(self.failure, "unverified")
+        return self
+
+    @cached_property
+    def objective(self) -> float | None:
+        return None if self.system.objective is None else self.system.sign * exact_objective(self.iterate)
+
+    @property
+    def notes(self) -> list[str]:
+        until = self.iterate.determined_until
+        late = f"After t = {until:.4g} discounting leaves the path undetermined: it is feasible, but need not be optimal."
+        return self.iterate.problem.notes + [late] * bool(np.isfinite(until))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The variables and named expressions over time that can be evaluated."""
+        slots = set(self.iterate.problem.slots)
+        outputs = [name for name, tree in self.system.outputs.items() if set(variables_of(tree)) <= slots]
+        return [*self.iterate.problem.place, *outputs]
+
+    def _tree(self, name: str) -> Tree:
+        if name not in self.names:
+            raise InputError(unknown("variable or expression", name, self.names))
+        return self.system.outputs.get(name, ("path", name))
+
+    def _formulas(self, names: list[str]) -> Formulas:
+        return Formulas(map(self._tree, names), self.iterate.problem.slots)
+
+    def _inside(self, t: Any) -> tuple[Array, Array]:
+        """The times as an array, and a hair later: at a jump a function has the value that follows."""
+        mesh, times = self.iterate.mesh, np.atleast_1d(np.asarray(t, dtype=float))
+        if not np.all((times >= mesh.edges[0] - mesh.hair) & (times <= mesh.edges[-1] + mesh.hair)):
+            raise InputError(f"the solution runs from t = {mesh.edges[0]:g} to {mesh.edges[-1]:g} only")
+        return times, np.minimum(times + mesh.hair, mesh.edges[-1] - mesh.hair)
+
+    def values(self, names: list[str], t: Any) -> Array:
+        """Variables or named expressions (columns) at the times t."""
+        times, inner = self._inside(t)
+        return self._formulas(names)(self.iterate.arguments(times, inner), inner)
+
+    def __call__(self, name: str, t: Any) -> Any:
+        """A variable or named expression at the time or times t."""
+        values = self.values([name], t)[:, 0]
+        return values if np.ndim(t) else float(values[0])
+
+    def history(self, name: str, before: float | None = None) -> Curve:
+        """A state as a function of time, to be the history of a DelayedVar in a later model.
+
+        Before this solution starts it has the value `before`.
+        """
+        if name not in self.iterate.problem.states:
+            raise InputError(unknown("state", name, self.iterate.problem.states))
+        return replace(self.iterate.curve(name), outside=(np.nan if before is None else before, np.nan))
+
+    def costate(self, state: str, t: Any, current: bool = False) -> Any:
+        """The derivative of the optimal objective by the state at t, in present or current value."""
+        if state not in self.iterate.costates:
+            raise InputError(unknown("state", state, self.iterate.costates))
+        return self._valued(self.iterate.costates[state](*self._inside(t)), t, current)
+
+    def multiplier(self, constraint: str, t: Any, current: bool = False) -> Any:
+        """The derivative of the optimal objective by the constraint's bound, for each unit of time.
+
+        For `left <= right` with variables on both sides, the bound is an amount added to the larger side.
+        """
+        problem, (times, inner) = self.iterate.problem, self._inside(t)
+        indices = [index for index, relation in enumerate(problem.relations) if relation.name == constraint]
+        if not indices:
+            raise InputError(
+                unknown("constraint", constraint, dict.fromkeys(r.name for r in problem.relations))
+            )
+        total = np.zeros(len(times))
+        for index in indices:
+            density = self.iterate.density(index)
+            if index in problem.equations:
+                total += density(times, inner)
+            else:  # a polynomial through multipliers that switch on and off would change sign
+                window = problem.relations[index].window
+                held = (density.mesh.inner_times > window[0]) & (density.mesh.inner_times <= window[1])
+                found = np.interp(times, density.mesh.times[held], density.values[held]) if held.any() else 0
+                total += np.where((inner > window[0]) & (inner <= window[1]), found, 0)
+        return self._valued(-problem.sign * total, t, current)
+
+    def _valued(self, present: Array, t: Any, current: bool) -> Any:
+        values = present / discount_factor(self.iterate)(self._inside(t)[1]) if current else present
+        return values if np.ndim(t) else float(values[0])
+
+    @property
+    def shadow_prices(self) -> dict[str, float]:
+        """The derivative of the optimal objective by each limit's bound, moved at all its times at once."""
+        problem, prices = self.iterate.problem, dict[str, float]()
+        masses = [*self.iterate.masses, *self.iterate.point_multipliers]
+        for index, (relation, mass) in enumerate(
+            zip([*problem.relations, *problem.points], masses, strict=True)
+        ):
+            if index not in problem.equations:
+                prices[relation.name] = prices.get(relation.name, 0.0) - problem.sign * float(np.sum(mass))
+        return prices
+
+    def integral(
+        self, name: str, start: float | None = None, end: float | None = None, weight: str | None = None
+    ) -> float:
+        """An Integral, or the integral of a variable or expression (times `weight`), between two times."""
+        factors = [
+            self.system.integrals.get(name) or self._tree(name),
+            self._tree(weight) if weight else ("lit", 1.0),
+        ]
+        formulas = Formulas([("*", *factors)], self.iterate.problem.slots)
+        edges = self.iterate.mesh.edges
+        edges = np.unique(
+            np.clip(edges, edges[0] if start is None else start, edges[-1] if end is None else end)
+        )
+        return (
+            float(integrate(lambda t: formulas(self.iterate.arguments(t), t), edges)[0])
+            if len(edges) > 1
+            else 0.0
+        )
+
+    @cached_property
+    def scalars(self) -> dict[str, float]:
+        """The variables without time, the Integrals and the named expressions without time."""
+        problem = self.iterate.problem
+        known: dict[Tree, float] = dict(zip(problem.scalars, self.iterate.scalars.tolist(), strict=True))
+        for name, tree in self.system.integrals.items():
+            if ("integral", name) not in known and set(variables_of(tree)) <= set(problem.slots):
+                known["integral", name] = self.integral(name)
+        found = {leaf[1]: value for leaf, value in known.items()}
+        for name, tree in self.system.scalars.items():
+            leaves = variables_of(tree)
+            if all(leaf in known or (leaf[0] == "at" and leaf[1] in problem.place) for leaf in leaves):
+                z = np.array([[known[leaf] if leaf in known else self(leaf[1], leaf[2]) for leaf in leaves]])
+                found[name] = float(Formulas([tree], leaves)(z, np.zeros(1))[0, 0])
+        return found
+
+    def spans_at_zero(self, name: str) -> list[tuple[float, float]]:
+        """The spans of time in which a quantity that cannot be negative, such as effort, is zero."""
+        iterate = self.iterate
+        values = self._formulas([name])(iterate.at_points, iterate.mesh.inner_times)[:, 0]
+        size = iterate.scales[iterate.problem.place[name]] if name in iterate.problem.place else values.max()
+        return binding_intervals(iterate, values / (size or 1.0))
+
+    def last_time_below(self, name: str, level: float) -> float:
+        """The time from which a quantity stays at or above a level: the start if it always is, and the
+        end of the horizon if it is below then."""
+        edges = self.iterate.mesh.edges
+        times = np.r_[self.iterate.mesh.spread(np.arange(16) / 16), edges[-1]]
+        below = np.flatnonzero(self(name, times) < level)
+        if len(below) == 0 or below[-1] == len(times) - 1:
+            return float(edges[-1] if len(below) else edges[0])
+        return float(brentq(lambda t: self(name, t) - level, *times[below[-1] : below[-1] + 2], xtol=1e-12))
+
+    def report_times(self, points: int = 800) -> Array:
+        """An even grid with a round step, and both sides of each time at which a control may jump."""
+        start, end = self.system.start, self.system.end
+        rough = (end - start) / points
+        step = min(
+            m * 10 ** np.floor(np.log10(rough))
+            for m in (1, 2, 2.5, 5, 10)
+            if m * 10 ** np.floor(np.log10(rough)) >= rough * (1 - 1e-9)
+        )
+        even = np.round(np.arange(np.ceil(start / step), end / step) * step, 12)
+        jumps = np.array([*self.system.times[1:-1], *self.layout.switches])
+        times = np.union1d(even, np.r_[start, end, jumps, jumps - 1e-6 * step - 3 * self.iterate.mesh.hair])
+        return times[(times >= start) & (times <= end)]
+
+    def table(self, t: Any = None) -> pd.DataFrame:
+        """Every variable, named expression, costate and multiplier at the times t."""
+        problem, times = self.iterate.problem, self.report_times() if t is None else np.atleast_1d(t)
+        columns = {"t": times, **dict(zip(self.names, self.values(self.names, times).T, strict=True))}
+        if self.system.objective is not None:
+            for state in problem.states:
+                columns[f"costate_{state}"] = self.costate(state, times)
+                columns[f"current_costate_{state}"] = self.costate(state, times, current=True)
+            for index, relation in enumerate(problem.relations):
+                if index not in problem.equations:
+                    label = relation.name.removeprefix("the ").replace(" ", "_")
+                    columns[f"multiplier_{label}"] = self.multiplier(relation.name, times)
+        return pd.DataFrame(columns)

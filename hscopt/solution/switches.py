@@ -1,0 +1,96 @@
+"""When a limit on the controls starts or stops binding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.iterate import Iterate
+from hscopt.solution.residuals import relation_sizes
+
+# A limit binds where its relative slack is below the first, and has let go once it is above the second.
+_BINDS, _CLEAR = 2e-5, 5e-3
+
+
+@dataclass(frozen=True)
+class Switch:
+    time: float
+    releases: bool
+
+
+def all_switches(iterate: Iterate) -> list[float]:
+    problem, mesh = iterate.problem, iterate.mesh
+    bodies = problem.running(iterate.at_points, mesh.inner_times, iterate.width)[:, problem.first_relation :]
+    (lower, upper), sizes = problem.bounds(mesh.inner_times), relation_sizes(iterate)
+    slacks = np.hstack([(bodies - lower) / sizes, (upper - bodies) / sizes])
+    return sorted(
+        switch.time
+        for index, relation in enumerate(problem.relations)
+        if index not in problem.on_states and not relation.equality
+        for slack in slacks[:, [index, index + len(sizes)]].T
+        for switch in find_switches(iterate, slack)
+    )
+
+
+def binding_intervals(iterate: Iterate, slack: Array) -> list[tuple[float, float]]:
+    """The spans of time in which a relative slack, given at the collocation points, is zero."""
+    edges = iterate.mesh.edges
+    switches = find_switches(iterate, slack)
+    if not switches:
+        return [(float(edges[0]), float(edges[-1]))] if np.median(slack) < _BINDS else []
+    times = [edges[0]] * switches[0].releases + [switch.time for switch in switches]
+    times += [edges[-1]] * (not switches[-1].releases)
+    return [(float(a), float(b)) for a, b in zip(times[::2], times[1::2], strict=True) if b > a]
+
+
+def find_switches(iterate: Iterate, slack: Array) -> list[Switch]:
+    slack = np.minimum(slack, 1e6)
+    free = slack >= _BINDS
+    runs = np.split(np.arange(len(slack)), np.flatnonzero(np.diff(free)) + 1)
+    released = [run for run in runs if slack[run].max() > _CLEAR]
+    switches = []
+    for run in released:
+        if run[0] > 0:
+            switches.append(Switch(_locate(iterate, slack, run, 1), True))
+        if run[-1] < len(slack) - 1:
+            switches.append(Switch(_locate(iterate, slack, run[::-1], -1), False))
+    return switches
+
+
+def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float:
+    """The time at which the free `run` of points, listed from that end, leaves its limit."""
+    mesh, count = iterate.mesh, len(iterate.mesh.scheme.points)
+    bound, first = mesh.times[run[0] - direction], mesh.times[run[0]]
+    for time in iterate.problem.system.times[1:-1]:
+        if min(bound, first) - mesh.hair <= time <= max(bound, first) + mesh.hair:
+            return time
+    span = abs(first - bound)
+
+    def trend(points: Array, degree: int) -> Array:
+        """The slack's polynomial in the distance from the last point at the limit."""
+        return np.polyfit(
+            direction * (mesh.times[points] - bound) / span, slack[points], min(degree, len(points) - 1)
+        )
+
+    # A control that leaves its limit gradually: follow it back to where it meets the limit.
+    roots = np.roots(trend(run[:3], 2))
+    roots = roots[np.isreal(roots) & (roots.real > -0.5) & (roots.real < 1)].real
+    if len(roots):
+        return float(bound + direction * span * roots.max())
+
+    # A control that jumps: put the jump where it keeps the area under the slack.
+    element = run[0] // count
+    clean = run[direction * (run // count - element) > 0][: 2 * count]
+    if len(clean) == 0:
+        clean = run
+    level = trend(clean, 1)
+    near = np.flatnonzero(np.isin(np.arange(len(slack)) // count, (element - direction, element)))
+    near = near[(direction * (near - run[0]) < 0) * (slack[near] < _CLEAR) | np.isin(near, run)]
+    inner_edge = mesh.edges[element + (direction > 0)]
+    time = (bound + first) / 2
+    for _ in range(3):
+        height = np.polyval(level, direction * ((time + inner_edge) / 2 - bound) / span)
+        if height <= 0:
+            return float((bound + first) / 2)
+        time = inner_edge - direction * (mesh.weights[near] @ slack[near]) / height
+    return float(np.clip(time, *sorted((bound - direction * span, inner_edge))))

@@ -1,0 +1,295 @@
+"""A Problem on a Mesh as a Program.
+
+This is the discretisation of `hscopt.discretize`, from the same operators, without making a Pyomo
+object for each point: derivatives and lags are substituted out, and simple relations become bounds.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hscopt.control.mesh import Mesh
+from hscopt.control.system import Relation
+from hscopt.control.trees import Tree
+from hscopt.nlp.kernel import kernel_of
+from hscopt.nlp.program import Block, Point, Program, selection
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.iterate import Iterate
+from hscopt.solution.problem import Problem, solve_for_variable
+
+
+@dataclass
+class Placement:
+    """Where a relation is in the program: at which of its times, in which rows or on which columns."""
+
+    relation: Relation
+    times: Array
+    active: Array
+    lower: Array
+    upper: Array
+    rows: Array | None = None
+    columns: Array | None = None
+    slope: Any = None
+
+
+class Transcription:
+    """With `soft`, limits on states stay rows, so that a search for the cause of infeasibility can bend them."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, width: float = 0.0, soft: bool = False) -> None:
+        self.problem, self.mesh, self.width, self._soft = problem, mesh, width, soft
+        grids = [mesh.state_times if path.kind == "state" else mesh.times for path in problem.stored]
+        ends = np.cumsum([0, *map(len, grids)])
+        self.columns = {path.name: slice(*ends[i : i + 2]) for i, path in enumerate(problem.stored)}
+        self._first_scalar, self.size = int(ends[-1]), int(ends[-1]) + len(problem.scalars)
+        self.column_times = np.concatenate([*grids, np.full(len(problem.scalars), -np.inf)])
+        self._row_count = len(problem.integrals)
+        self.placements = self._place_relations()
+        self.point_placements = self._place_points()
+        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        row_lower, row_upper = np.zeros(self._row_count), np.zeros(self._row_count)
+        for place in self.all_placements:
+            if place.columns is None:
+                row_lower[place.rows], row_upper[place.rows] = place.lower, place.upper
+            else:
+                lower[place.columns] = np.maximum(lower[place.columns], place.lower)
+                upper[place.columns] = np.minimum(upper[place.columns], place.upper)
+        self.program = Program(self._blocks(), lower, upper, row_lower, row_upper)
+
+    @property
+    def all_placements(self) -> list[Placement]:
+        return self.placements + self.point_placements
+
+    def _place(
+        self, relation: Relation, times: Array, limits: tuple[Array, ...], first: int | None
+    ) -> Placement:
+        active = np.flatnonzero(~(np.isneginf(limits[0]) & np.isposinf(limits[1])))
+        place = Placement(relation, times, active, limits[0][active], limits[1][active])
+        if first is None:
+            place.rows = self._row_count + np.arange(len(active))
+            self._row_count += len(active)
+        else:
+            place.columns, place.slope = first + active, limits[2][active]
+        return place
+
+    def _state_grid(self, later: bool = False) -> Array:
+        """The state grid, each point a hair earlier (or later) but within the horizon."""
+        mesh = self.mesh
+        shifted = mesh.state_times + (mesh.hair if later else -mesh.hair)
+        return np.clip(shifted, mesh.edges[0] + mesh.hair, mesh.edges[-1] - mesh.hair)
+
+    def _place_relations(self) -> list[Placement]:
+        problem, mesh = self.problem, self.mesh
+        grids = {False: mesh.inner_times, True: self._state_grid(), "later": self._state_grid(later=True)}
+        limits = {key: (problem.bounds(times), problem.simple_bounds(times)) for key, times in grids.items()}
+        placements = []
+        for index, relation in enumerate(problem.relations):
+            on_states = index in problem.on_states
+            hard = relation.bound or (relation.equality and relation.always)
+            simple = index in problem.simple and (not self._soft or (hard and not on_states))
+
+            def read(key: Any, index: int = index, simple: bool = simple) -> tuple[Array, ...]:
+                (lower, upper), bounds = limits[key]
+                return bounds[index] if simple else (lower[:, index], upper[:, index])
+
+            found = read(on_states)
+            if on_states and relation.closed:
+                # A state is continuous, so where a limit jumps, both its values hold.
+                later = read("later")
+                found = (np.maximum(found[0], later[0]), np.minimum(found[1], later[1]), *found[2:])
+            first = self.columns[problem.simple[index][1]].start if simple else None
+            placements.append(
+                self._place(relation, mesh.state_times if on_states else mesh.times, found, first)
+            )
+        return placements
+
+    def _place_points(self) -> list[Placement]:
+        problem, now = self.problem, self.mesh.edges[:1]
+        limits = problem.point_limits(None, now)
+        bodies = [problem.point_formulas(np.full((1, len(problem.point_slots)), v), now) for v in (0, 1)]
+        placements = []
+        for index, point in enumerate(problem.points):
+            found: tuple[Array, ...] = (limits[:, 2 * index], limits[:, 2 * index + 1])
+            leaf, first = problem.simple_points.get(index), None
+            initial = leaf is not None and leaf[0] == "at" and leaf[2] == now[0] and point.equality
+            if leaf is not None and (not self._soft or initial):
+                row = self._point_row(leaf)[0]
+                if row.nnz == 1:
+                    first = int(row.indices[0])
+                    found = solve_for_variable(found[0], found[1], *(body[:, 1 + index] for body in bodies))
+            when = leaf[2] if leaf is not None and leaf[0] == "at" else np.nan
+            placements.append(self._place(point, np.array([when]), found, first))
+        return placements
+
+    def _widen(self, matrix: Any, name: str) -> Any:
+        """A map from one path's stored values as a map from all the columns."""
+        parts = (matrix.data, matrix.indices + self.columns[name].start, matrix.indptr)
+        return sparse.csr_array(parts, shape=(matrix.shape[0], self.size))
+
+    def _scalar_rows(self, leaf: Tree, count: int) -> Any:
+        return selection(np.full(count, self._first_scalar + self.problem.scalars.index(leaf)), self.size)
+
+    def _point_row(self, leaf: Tree) -> tuple[Any, float]:
+        if leaf[0] != "at":
+            return self._scalar_rows(leaf, 1), 0.0
+        paths = self.problem.system.paths
+        path = paths[leaf[1]]
+        when = np.array([leaf[2] - path.delay])
+        if when[0] < self.mesh.edges[0]:
+            return sparse.csr_array((1, self.size)), float(path.past(when)[0])
+        kind = paths[path.source].kind if path.kind == "lag" else path.kind
+        return self._widen(self.mesh.operator(kind, when), path.source or path.name), 0.0
+
+    def _running_arguments(self) -> tuple[Any, Array]:
+        problem, mesh = self.problem, self.mesh
+        offset = np.zeros((len(mesh.times), len(problem.slots)))
+        operators = {
+            kind: mesh.operator(kind, mesh.times, mesh.inner_times) for kind in ("state", "rate", "plain")
+        }
+        maps = []
+        for place, path in enumerate(problem.paths):
+            if path.kind == "lag":
+                matrix, before, past = mesh.lag(problem.system.paths[path.source].kind, path.delay)
+                offset[:, place] = before @ path.past(past)
+            else:
+                matrix = operators[path.kind]
+            maps.append(self._widen(matrix, path.source or path.name))
+        return _interleave(maps + [self._scalar_rows(leaf, len(offset)) for leaf in problem.scalars]), offset
+
+    def _scatter(self, uses: int, placements: list[Placement | None], first: int) -> tuple[Array, Array]:
+        targets = np.full((uses, first + len(placements)), -1)
+        for output, place in enumerate(placements, first):
+            if place is not None and place.rows is not None:
+                targets[place.active, output] = 1 + place.rows
+        return targets, np.ones(targets.shape)
+
+    def _blocks(self) -> list[Block]:
+        problem, mesh, outputs = self.problem, self.mesh, 1 + self._row_count
+
+        def block(
+            formulas: Any, gather: Any, offset: Array, times: Array, scatter: tuple[Array, Array]
+        ) -> Block:
+            constants = formulas.constants(times, self.width)
+            return Block(
+                formulas.kernel, gather, offset, constants, selection(scatter[0], outputs, scatter[1])
+            )
+
+        mixed = [None if i in problem.on_states else place for i, place in enumerate(self.placements)]
+        targets, factors = self._scatter(len(mesh.times), mixed, problem.first_relation)
+        targets[:, : problem.first_relation] = np.arange(problem.first_relation)
+        factors[:, : problem.first_relation] = mesh.weights[:, None]
+        blocks = [block(problem.running, *self._running_arguments(), mesh.inner_times, (targets, factors))]
+
+        pure: list[Any] = [self.placements[index] for index in problem.on_states]
+        if any(place.rows is not None for place in pure):
+            count = len(mesh.state_times)
+            maps = [
+                self._widen(sparse.eye_array(count, format="csr"), path.name)
+                if path.kind == "state"
+                else sparse.csr_array((count, self.size))
+                for path in problem.paths
+            ]
+            gather = _interleave(maps + [self._scalar_rows(leaf, count) for leaf in problem.scalars])
+            offset = np.zeros((count, len(problem.slots)))
+            blocks.append(
+                block(
+                    problem.state_formulas, gather, offset, self._state_grid(), self._scatter(count, pure, 0)
+                )
+            )
+
+        targets, factors = self._scatter(1, [*self.point_placements], 1)
+        if len(problem.point_formulas.shapes[0]) > 1:  # the objective is more than an integral
+            targets[0, 0] = 0
+        if np.any(targets >= 0):
+            rows = [self._point_row(leaf) for leaf in problem.point_slots]
+            gather = sparse.vstack(
+                [sparse.csr_array((0, self.size)), *(row for row, _ in rows)], format="csr"
+            )
+            offset = np.array([[value for _, value in rows]])
+            blocks.append(block(problem.point_formulas, gather, offset, mesh.edges[:1], (targets, factors)))
+
+        if problem.integrals:
+            places = np.array(
+                [self._first_scalar + problem.scalars.index(("integral", n)) for n in problem.integrals]
+            )
+            blocks.append(
+                linear_block(selection(places, self.size), selection(1 + np.arange(len(places)), outputs, -1))
+            )
+        return blocks
+
+    def iterate(self, x: Array, y: Array) -> Iterate:
+        """The values and multipliers of a solution of the program."""
+        program = self.program
+        unclaimed = -program.lagrangian_gradient(x, y)
+        masses = []
+        for place in self.all_placements:
+            mass = np.zeros(len(place.times))
+            if place.columns is None:
+                mass[place.active] = y[place.rows]
+            else:
+                push = unclaimed[place.columns]
+                limit = np.where(push > 0, program.upper[place.columns], program.lower[place.columns])
+                mine = np.isfinite(limit) & (np.where(push > 0, place.upper, place.lower) == limit)
+                mass[place.active[mine]] = push[mine] / place.slope[mine]
+                unclaimed[place.columns[mine]] = 0
+            masses.append(mass)
+        count = len(self.placements)
+        return Iterate(
+            self.problem,
+            self.mesh,
+            {name: x[columns] for name, columns in self.columns.items()},
+            x[self._first_scalar :],
+            masses[:count],
+            np.array([mass[0] for mass in masses[count:]]),
+            y[: len(self.problem.integrals)],
+            self.width,
+            float(program.values(x)[0]),
+        )
+
+    def point(self, known: Iterate) -> Point:
+        """An iterate on any mesh as a point of the program, with its multipliers if they fit."""
+        x = np.r_[
+            *(known.curve(name)(self.column_times[at]) for name, at in self.columns.items()), known.scalars
+        ]
+        same_mesh = (
+            np.array_equal(known.mesh.edges, self.mesh.edges) and known.mesh.scheme == self.mesh.scheme
+        )
+        if same_mesh:
+            x = np.r_[*(known.values[name] for name in self.columns), known.scalars]
+        x = np.clip(x, self.program.lower, np.maximum(self.program.upper, self.program.lower))
+        if not known.masses or known.problem.structure != self.problem.structure:
+            return Point(x)
+        y, z = np.zeros(self._row_count), np.zeros(self.size)
+        y[: len(known.integral_multipliers)] = known.integral_multipliers
+        masses = [*known.masses, *known.point_multipliers[:, None]]
+        for index, (place, mass) in enumerate(zip(self.all_placements, masses, strict=True)):
+            if index < len(self.placements) and not same_mesh:
+                density = known.density(index)
+                smooth = index in self.problem.equations
+                mass = (
+                    density(self.mesh.times)
+                    if smooth
+                    else np.interp(self.mesh.times, known.mesh.times, density.values)
+                )
+                mass = mass * self.mesh.weights
+                if len(place.times) > len(mass):
+                    mass = np.r_[0, mass] if self.mesh.times[0] > self.mesh.edges[0] else np.r_[mass, 0]
+            if place.columns is None:
+                y[place.rows] = mass[place.active]
+            else:
+                z[place.columns] += mass[place.active] * place.slope
+        return Point(x, y, z)
+
+
+def _interleave(maps: list[Any]) -> Any:
+    """One matrix whose rows run through the slots for one time after another."""
+    count = maps[0].shape[0]
+    order = (np.arange(count)[:, None] + count * np.arange(len(maps))).ravel()
+    return sparse.vstack(maps, format="csr")[order]
+
+
+def linear_block(gather: Any, scatter: Any) -> Block:
+    """The block that adds scatter.T @ gather @ x."""
+    uses = gather.shape[0]
+    return Block(kernel_of((("z", 0),), 1, 0), gather, np.zeros((uses, 1)), np.zeros((uses, 0)), scatter)

@@ -1,0 +1,147 @@
+"""A case: the formulations, parameter values and solver settings under which models are built and solved."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hscopt.errors import InputError, SolveError, unknown
+from hscopt.inputs.formulations import Formulations, explained
+from hscopt.inputs.overrides import overriding
+from hscopt.inputs.parameters import DERIVED, FIELDS, Parameters, field_named, number
+from hscopt.inputs.schedule import Trends
+from hscopt.solution.driver import using
+from hscopt.solution.settings import Settings
+
+PLANS = {"open-access": "open_access", "ssfm": "ssfm", "bio-ebfm": "bio_ebfm", "econ-ebfm": "econ_ebfm"}
+Values = Mapping[str, Any] | Parameters | None
+Amendment = Callable[[Any], None]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A case can be pickled, and needs no file afterwards.
+
+    `values` are by name as typed: the paper's parameters, or mutable Params of the user's own.
+    A *target* is a key of PLANS, or what `including` returned for a user's file.
+    """
+
+    values: Mapping[str, float] = field(default_factory=dict)
+    formulations: Formulations = field(default_factory=Formulations)
+    settings: Settings = field(default_factory=Settings)
+    trends: Trends = Trends()
+
+    def with_values(self, values: Values) -> "Case":
+        """This case with further values; they replace earlier ones, whether by name or by symbol."""
+        if isinstance(values, Parameters):
+            usual = Parameters().values()
+            changed = {name: value for name, value in values.values().items() if value != usual[name]}
+            return replace(self.with_values(changed), trends=values.trends)
+        new = {name: number(name, value) for name, value in (values or {}).items()}
+        replaced = {FIELDS.get(name, name) for name in new}
+        kept = {name: value for name, value in self.values.items() if FIELDS.get(name, name) not in replaced}
+        return replace(self, values=kept | new)
+
+    def including(self, target: str | Path) -> tuple["Case", str]:
+        """The case that can build what a user named, a plan or a file, and its name as a target."""
+        plan = str(target).lower().replace("_", "-")
+        if plan in PLANS:
+            return self, plan
+        path = Path(target)
+        if path.suffix.lower() != ".py":
+            raise InputError(unknown("plan", str(target), PLANS) + " (or give a FILE.py)")
+        return replace(self, formulations=self.formulations.with_file(path)), path.name
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(
+            trends=self.trends, **{name: v for name, v in self.values.items() if name in FIELDS}
+        )
+
+    @contextmanager
+    def building(self, takes_parameters: bool = True) -> Iterator[dict[str, float]]:
+        """The setting in which a formulation's functions are called. Yields the Params they declare."""
+        own = {name: v for name, v in self.values.items() if not (takes_parameters and name in FIELDS)}
+        with using(self.settings), overriding(own) as seen, explained():
+            yield seen
+
+    def takes_parameters(self, target: str) -> bool:
+        return bool(inspect.signature(self._builder(target)).parameters)
+
+    def build(self, target: str, amend: Amendment | None = None) -> Any:
+        """The target's undiscretised model, after `amend` has changed it in place."""
+        return self._build(target, amend)[0]
+
+    def settable(self, target: str) -> dict[str, float]:
+        """The value of every name that can be set for this target."""
+        seen = self._build(target, None)[1]
+        return (self.parameters.values() if self.takes_parameters(target) else {}) | seen
+
+    def check_names(self, targets: Sequence[str], names: Sequence[str] | None = None) -> None:
+        """Refuse a name (of `values`, unless given) that none of the targets has."""
+        paper = any(self.takes_parameters(target) for target in targets)
+        wanted = [
+            name for name in (self.values if names is None else names) if not (paper and name in FIELDS)
+        ]
+        known: dict[str, float] = {}
+        for target in targets:
+            if any(name not in known for name in wanted):
+                known |= self.settable(target)
+        for name in wanted:
+            if name not in known:
+                if paper or name in DERIVED:
+                    field_named(name, tuple(known))
+                raise InputError(f"{self.path(targets[0])}: {unknown('parameter', name, known)}")
+
+    def path(self, target: str) -> str:
+        return self.formulations.path(PLANS.get(target, Path(target).stem))
+
+    @contextmanager
+    def blaming(self, target: str) -> Iterator[None]:
+        """Name the target in any error that does not say where it arose."""
+        try:
+            with explained():
+                yield
+        except InputError as error:
+            if ".py" in str(error).split(": ")[0] or str(error).startswith("solver profile"):
+                raise
+            raise InputError(f"{self.path(target)}: {error}") from None
+        except SolveError as error:
+            raise SolveError(
+                f"{target}: {error}".replace(f"{target}: {target}: ", f"{target}: "), error.status
+            ) from None
+
+    def describe(self, targets: Sequence[str]) -> dict[str, Any]:
+        """The inputs, for a run folder."""
+        paper = any(self.takes_parameters(target) for target in targets)
+        values = self.parameters.values() if paper else {}
+        own = {name: value for name, value in self.values.items() if not (paper and name in FIELDS)}
+        return {"parameters": values | own, "set": dict(self.values), **self.settings.describe()}
+
+    def _builder(self, target: str) -> Callable[..., Any]:
+        builder = getattr(self.formulations.module(PLANS.get(target, Path(target).stem)), "build", None)
+        if not callable(builder):
+            raise InputError(
+                f"{self.path(target)}: there is no function build; "
+                "add `def build():` (or `def build(p):` to get the parameters) that returns the Pyomo model"
+            )
+        if sum(p.default is p.empty for p in inspect.signature(builder).parameters.values()) > 1:
+            raise InputError(f"{self.path(target)}: build takes no argument, or one: the parameters")
+        return builder
+
+    def _build(self, target: str, amend: Amendment | None) -> tuple[Any, dict[str, float]]:
+        builder, takes = self._builder(target), self.takes_parameters(target)
+        arguments = [self.parameters] if takes else []
+        with self.blaming(target), self.building(takes) as seen:
+            model = builder(*arguments)
+            if not isinstance(model, pyo.Block) or not model.is_constructed():
+                raise InputError(
+                    f"build returned {type(model).__name__}; end it with `return m`, where m is a pyo.ConcreteModel"
+                )
+            if amend is not None:
+                amend(model)
+        return model, seen

@@ -1,0 +1,159 @@
+"""Solving a plan or a user's file, and the figures by which plans are compared."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hscopt.control.mesh import RADAU
+from hscopt.errors import SolveError
+from hscopt.solution.driver import optimise
+from hscopt.solution.solution import Solution
+from hscopt.studies.case import Amendment, Case, Values
+
+_FISHERY = ("crabs", "knots", "effort", "harvest", "rent", "knot_value", "discount")
+_FIGURES = ["npv_rents", "npv_conservation", "npv_total", "npv_rents_horizon", "npv_total_horizon", "closures", "moratorium_years", "long_run", "lowest_knots"]
+
+
+@dataclass(eq=False)
+class Run:
+    """One target solved under one case. `solution("harvest", t)` gives any of its variables over time."""
+
+    target: str
+    case: Case
+    solution: Solution
+
+    @property
+    def is_fishery(self) -> bool:
+        """Whether it is a model of the crabs and red knots, with the names of the shared formulation."""
+        return set(_FISHERY) <= set(self.solution.names) and self.case.takes_parameters(self.target)
+
+    @property
+    def failure(self) -> str | None:
+        return self.solution.failure and f"{self.target}: {self.solution.failure}"
+
+    def present_value(self, flow: str, start: float, end: float) -> float:
+        """The value at t = 0 of a flow, such as "rent", between two times."""
+        return self.solution.integral(flow, start, end, weight="discount")
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `solve --json` prints. An unverified solution has no figures but its objective."""
+        solution, work = self.solution, self.solution.work
+        figures: dict[str, Any] = {}
+        if self.is_fishery:
+            figures = self._fishery_figures() if solution.verified else dict.fromkeys(_FIGURES)
+        return {
+            "status": solution.status,
+            "objective": solution.objective,
+            **figures,
+            "checks": {name: check.as_json() for name, check in solution.checks.items()},
+            "solver": work.solver,
+            "scheme": solution.iterate.mesh.scheme.name,
+            "elements": len(solution.iterate.mesh.widths),
+            "notes": solution.notes,
+        }
+
+    def _fishery_figures(self) -> dict[str, Any]:
+        solution, end = self.solution, self.solution.system.end
+        years = min(self.case.parameters.npv_years, end)
+        rents, knots = (self.present_value(flow, 0, years) for flow in ("rent", "knot_value"))
+        later_rents, later_knots = (self.present_value(flow, years, end) for flow in ("rent", "knot_value"))
+        closures = [[max(a, 0.0), b] for a, b in solution.spans_at_zero("effort") if b > 0]
+        if "effort" in solution.iterate.problem.states and solution.objective is None:
+            closures = closures if solution("effort", 0) == 0 else []  # a small fleet is not a closure
+        levels = ["crabs", "knots", "effort", "harvest"]
+        figures = (
+            rents,
+            knots,
+            rents + knots,
+            rents + later_rents,
+            rents + knots + later_rents + later_knots,
+            closures,
+            closures[0][1] if closures and closures[0][0] == 0 else 0.0,
+            {"t": end / 2, **dict(zip(levels, solution.values(levels, end / 2)[0].tolist(), strict=True))},
+            self._lowest("knots", years),
+        )
+        return dict(zip(_FIGURES, figures, strict=True))
+
+    def _lowest(self, name: str, end: float) -> float:
+        times = np.unique(np.clip(self.solution.iterate.mesh.state_times, 0, end))
+        best = int(self.solution(name, times).argmin())
+        close = np.linspace(times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], 41)
+        return float(self.solution(name, close).min())
+
+    def trajectory(self, t: Any = None) -> pd.DataFrame:
+        """The solution over time; for the fishery, with the plan, the calendar year and the knots' growth."""
+        table = self.solution.table(t)
+        if not self.is_fishery:
+            return table
+        first = {"plan": self.target, "t": table["t"], **{name: table[name] for name in _FISHERY[:4]}}
+        first["year"] = self.case.parameters.first_year + table["t"]
+        growth = table[self.solution.iterate.problem.rate_of["knots"]]
+        first["knot_growth"] = growth / table["knots"]
+        return pd.concat([pd.DataFrame(first), table.drop(columns=list(first), errors="ignore")], axis=1)
+
+
+def run(case: Case, target: str, start: Run | None = None, amend: Amendment | None = None) -> Run:
+    """Solve a target. `start` is a run of it under similar values; `amend` changes the model first.
+
+    Raises SolveError if there is no solution. One that fails its checks is returned, with `.failure`.
+    """
+    warm = start.solution if start and not start.solution.iterate.width else None
+    with case.blaming(target):
+        found = Run(target, case, optimise(case.build(target, amend), case.settings, warm))
+        if (
+            found.is_fishery
+            and found.solution.iterate.problem.has_kinks
+            and found.solution.objective is not None
+        ):
+            return _best_start(found, amend, warm is not None)
+    return found
+
+
+def _best_start(found: Run, amend: Amendment | None, was_warm: bool) -> Run:
+    """Below R_m red knots have no value, so the problem is not concave: saving them and writing them off
+    can both be local optima. Where rents alone would take them near R_m, start from that path too."""
+    case, problem = found.case, found.solution.iterate.problem
+    try:
+        # Only the path's whereabouts matter here, so it is rough and, across a sweep of w, remembered.
+        rough = replace(case.settings, scheme=RADAU, elements=None, tol=1e-3)
+        rents_only = optimise(case.build("ssfm", amend), rough)
+    except SolveError:
+        return found
+    iterate = rents_only.iterate
+    if iterate.problem.slots != problem.slots:
+        return found
+    kinks = problem.running.kinks(iterate.at_points, iterate.mesh.inner_times)
+    if kinks.min(initial=np.inf) > 0.05:
+        return found
+    candidates = [found.solution]
+    for start in (rents_only, None)[: 1 + was_warm]:
+        try:
+            candidates.append(optimise(case.build(found.target, amend), case.settings, start, reuse=False))
+        except SolveError as error:
+            found.solution.iterate.problem.notes.append(f"A second start found no solution ({error}).")
+    # A better candidate that fails its checks is still evidence that the other is not the optimum.
+    margin = 10 * case.settings.tol * abs(found.solution.objective or 0)
+    return replace(
+        found,
+        solution=min(candidates, key=lambda s: problem.sign * (s.objective or 0) + margin * (not s.verified)),
+    )
+
+
+def solve_plan(name: str, parameters: Values = None, case: Case | None = None) -> Run:
+    """A verified run of a plan (or a FILE.py), with `parameters` changed by name or symbol."""
+    case, target = (case or Case()).with_values(parameters).including(name)
+    case.check_names([target])
+    found = run(case, target)
+    if found.failure:
+        raise SolveError(found.failure, "unverified")
+    return found
+
+
+def maximum_sustainable_yield(case: Case) -> dict[str, float]:
+    with case.building():
+        msy, stock = case.formulations.module("sustainable_yield").maximum_sustainable_yield(case.parameters)
+    return {"harvest": msy, "crabs": stock, "mortality": msy / stock}
