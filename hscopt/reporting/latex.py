@@ -1,6 +1,7 @@
 """Display tables as LaTeX, for `\\input` in a document that loads booktabs (and longtable, for long ones)."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 
@@ -47,6 +48,16 @@ def _alignment(column: Column) -> str:
     return r"p{0.35\linewidth}" if any(len(cell) > _WIDE for cell in column.cells) else "l"
 
 
+def _header(column: Column) -> str:
+    """A header, on several lines where it is much wider than its cells."""
+    width = max([8, *map(len, column.cells)])
+    lines = textwrap.wrap(column.header, width, break_long_words=False, break_on_hyphens=False)
+    if len(lines) < 2:
+        return escape(column.header)
+    stack = r" \\ ".join(map(escape, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{'r' if column.numeric else 'l'}@{{}}}}{stack}\end{{tabular}}"
+
+
 def _row(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
@@ -55,7 +66,7 @@ def to_latex(table: Table) -> str:
     columns = table.formatted()
     layout = "".join(map(_alignment, columns)) or "l"
     caption = rf"\caption{{{escape(table.caption)}}}"
-    head = [r"\toprule", _row(escape(column.header) for column in columns), r"\midrule"]
+    head = [r"\toprule", _row(map(_header, columns)), r"\midrule"]
     body = [_row(row) for row in zip(*([_cell(c, col) for c in col.cells] for col in columns), strict=True)]
     note = [rf"\par\smallskip{{\footnotesize {escape(table.note)}\par}}"] if table.note else []
     if len(body) > _LONG:

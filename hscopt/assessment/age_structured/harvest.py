@@ -40,8 +40,6 @@ def read_quota_schedule(source: TableSource) -> tuple[Array, int | None, list[st
     year_column, quota_column = table.require(*_YEAR), table.require(*_QUOTA)
     years = table.integers(year_column, minimum=1, maximum=9999, unique=True)
     quotas = table.numbers(quota_column, minimum=0, maximum=MAX_FEMALES)
-    if not len(years):
-        raise table.error("no rows; give a quota for each year")
     first = int(years.min()) if years.min() >= 1000 else 1
     if absent := sorted(set(range(first, years.max())) - set(years.tolist())):
         raise table.error(

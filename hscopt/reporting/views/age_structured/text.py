@@ -1,6 +1,7 @@
 """The age-structured model's finding and tables."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -10,12 +11,13 @@ from hscopt.reporting.page import Page, Table
 _CASE = {"egg_mortality": "Egg mortality", "timing": "Harvest timing", "policy": "Quota"}
 
 
-def _millions(value: float) -> str:
-    return f"{value / 1e6:,.2f}" if value >= 1e5 or value == 0 else f"{value / 1e6:.2g}"
+def _in_units(unit: float, decimals: int, value: float) -> str:
+    scaled = value / unit
+    return f"{scaled:,.{decimals}f}" if 0.1 <= scaled < 1e6 or scaled == 0 else f"{scaled:.2g}"
 
 
-def _billions(value: float) -> str:
-    return f"{value / 1e9:,.1f}" if value >= 1e9 or value == 0 else f"{value / 1e9:.2g}"
+_millions = partial(_in_units, 1e6, 2)
+_billions = partial(_in_units, 1e9, 1)
 
 
 def _chance(value: float) -> str:
