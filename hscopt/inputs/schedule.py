@@ -1,31 +1,33 @@
 """Quantities that a scenario changes over time."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """`before` until the first of `times`; then `values`, in steps or joined by lines; then the last."""
+    """`before` until the first of `times`; then `values`, joined as `between` says; then the last."""
 
     before: float
     times: tuple[float, ...] = ()
     values: tuple[float, ...] = ()
-    linear: bool = False
+    between: Literal["steps", "lines", "growth"] = "steps"
 
     def __call__(self, t: Any) -> Any:
         """The value at t, which may be the time of a Pyomo rule."""
         passed = bisect_right(self.times, t)
         if passed == 0:
             return self.before
-        if not self.linear or passed == len(self.times):
+        if self.between == "steps" or passed == len(self.times):
             return self.values[passed - 1]
-        (start, end), (first, last) = (
-            self.times[passed - 1 : passed + 1],
-            self.values[passed - 1 : passed + 1],
-        )
-        return first + (last - first) / (end - start) * (t - start)
+        start, end = self.times[passed - 1 : passed + 1]
+        first, last = self.values[passed - 1 : passed + 1]
+        share = (t - start) / (end - start)
+        return first * (last / first) ** share if self.between == "growth" else first + (last - first) * share
+
+    def delayed(self, years: float) -> "Schedule":
+        return replace(self, times=tuple(time + years for time in self.times))
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,11 @@ def read_text(path: str | PathLike[str], limit: int = MAX_BYTES) -> str:
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """A TOML file. A syntax error is reported with its line and, for the usual slips, the remedy."""
-    text = read_text(path)
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: str | PathLike[str]) -> dict[str, Any]:
+    """As `read_toml`, for a caller that also keeps the text."""
     try:
         return tomllib.loads(text)
     except RecursionError:

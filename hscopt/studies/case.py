@@ -13,6 +13,7 @@ from hscopt.errors import InputError, SolveError, unknown
 from hscopt.inputs.formulations import Formulations, explained
 from hscopt.inputs.overrides import overriding
 from hscopt.inputs.parameters import DERIVED, FIELDS, Parameters, field_named, number
+from hscopt.inputs.scenario import Instruments, Scenario
 from hscopt.inputs.schedule import Trends
 from hscopt.solution.driver import using
 from hscopt.solution.settings import Settings
@@ -34,6 +35,8 @@ class Case:
     formulations: Formulations = field(default_factory=Formulations)
     settings: Settings = field(default_factory=Settings)
     trends: Trends = Trends()
+    instruments: Instruments = field(default_factory=Instruments)
+    scenario: Scenario | None = None  # where values and instruments came from, for messages and records
 
     def with_values(self, values: Values) -> "Case":
         """This case with further values; they replace earlier ones, whether by name or by symbol."""
@@ -45,6 +48,13 @@ class Case:
         replaced = {FIELDS.get(name, name) for name in new}
         kept = {name: value for name, value in self.values.items() if FIELDS.get(name, name) not in replaced}
         return replace(self, values=kept | new)
+
+    def with_scenario(self, scenario: Scenario | None) -> "Case":
+        """This case under a scenario. Values that the case already has (`--set`) win over the scenario's."""
+        if scenario is None:
+            return self
+        case = replace(self, values=scenario.parameters, instruments=scenario.instruments, scenario=scenario)
+        return case.with_values(self.values)
 
     def including(self, target: str | Path) -> tuple["Case", str]:
         """The case that can build what a user named, a plan or a file, and its name as a target."""
@@ -58,9 +68,10 @@ class Case:
 
     @property
     def parameters(self) -> Parameters:
-        return Parameters(
-            trends=self.trends, **{name: v for name, v in self.values.items() if name in FIELDS}
-        )
+        p = Parameters(trends=self.trends, **{name: v for name, v in self.values.items() if name in FIELDS})
+        if not self.instruments.changes:
+            return p
+        return p.changed({"trends": self.instruments.trends(self.trends, p.first_year, p.horizon)})
 
     @contextmanager
     def building(self, takes_parameters: bool = True) -> Iterator[dict[str, float]]:
