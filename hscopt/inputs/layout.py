@@ -74,7 +74,11 @@ def _header(grid: Grid, expected: Collection[str]) -> tuple[Row | None, list[Row
         usual = mode([size for i, size in enumerate(sizes) if 2 * figures[i] >= size] or sizes)
         wide = [i for i in wide if usual - 1 <= sizes[i] <= usual or 2 * figures[i] > sizes[i]]
     data = next((i for i in wide if figures[i] > 1 or figures[i] == sizes[i]), len(top))
-    above = [i for i in wide if i < data or (i == data and _names_numbers(top[i], top[i + 1 : i + 4]))]
+    above = [i for i in wide if i < data]
+    if data < len(top) and (
+        matches(top[data].cells, expected) or _names_numbers(top[data], top[data + 1 :][:3])
+    ):
+        above.append(data)
 
     def merit(i: int) -> tuple[int, bool, int, bool]:
         named = sum(not is_missing(cell) for cell in top[i].cells)

@@ -1,0 +1,1 @@
+"""Abundance from mark-recapture data (Smith, Millard and Eyler 2006)."""
