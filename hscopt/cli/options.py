@@ -24,6 +24,10 @@ def _tolerance(value: float | None) -> float | None:
     return value
 
 
+Target = Annotated[
+    str,
+    typer.Argument(metavar="PLAN|FILE.py", help="open-access, ssfm, bio-ebfm, econ-ebfm, or your own file."),
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, by name or symbol. Repeatable."),

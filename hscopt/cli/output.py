@@ -51,8 +51,11 @@ def _printing_to_stderr() -> Iterator[None]:
         os.close(kept)
 
 
-def deliver(study: Callable[[], Result], *, json: bool, out: Path | None) -> None:
-    """Check `out`, run the study, save and print its result; exit with status 3 if that is not verified."""
+def deliver(study: Callable[[], Result], *, json: bool, out: Path | None, only: str | None = None) -> None:
+    """Check `out`, run the study, save and print its result; exit with status 3 if that is not verified.
+
+    `only` names the one entry of the result to print in place of its page.
+    """
     from hscopt.reporting import documents, storage
 
     if out is not None:
@@ -71,18 +74,18 @@ def deliver(study: Callable[[], Result], *, json: bool, out: Path | None) -> Non
             with _printing_to_stderr():
                 result.save(out)
     except Exception:
-        _show(result, json)  # A folder that cannot be written must not cost the user the answer.
+        _show(result, json, only)  # A folder that cannot be written must not cost the user the answer.
         raise
-    _show(result, json)
-    if out is not None and not json:
+    _show(result, json, only)
+    if out is not None and not (json or only):
         print(f"\nSaved in {out}; open {out / storage.REPORT}", flush=True)
     if result.failure is not None:
         complain(result.failure)
         raise typer.Exit(SolveError.exit_status)
 
 
-def _show(result: Result, json: bool) -> None:
-    print(result.to_json() if json else result, flush=True)
+def _show(result: Result, json: bool, only: str | None) -> None:
+    print(result.to_json() if json else result.data[only] if only else result, flush=True)
 
 
 def complain(message: object) -> None:

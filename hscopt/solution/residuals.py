@@ -160,30 +160,6 @@ class Residuals:
     def stationarity_by_element(self) -> Array:
         return self._integrate(self._control_residuals) / self._mesh.widths
 
-    def _impulses(self) -> Array:
-        """By element and state: the pull of limits on the states and of terms at fixed times."""
-        problem, iterate, mesh = self._problem, self.iterate, self._mesh
-        impulses = np.zeros((len(mesh.widths), len(problem.states)))
-        places = [problem.place[name] for name in problem.states]
-        if problem.on_states:
-            times = mesh.state_times[1:]
-            slopes = problem.state_formulas.jacobian(
-                iterate.arguments(times), times - mesh.hair, iterate.width
-            )
-            masses = np.array([iterate.masses[index][1:] for index in problem.on_states]).T
-            pulls = np.einsum("ij,ijk->ik", masses, np.nan_to_num(slopes[:, :, places]))
-            impulses += pulls.reshape(len(mesh.widths), -1, len(places)).sum(axis=1)
-        slopes = problem.point_formulas.jacobian(iterate.point_arguments(), mesh.edges[:1], iterate.width)[0]
-        for leaf, pull in zip(problem.point_slots, np.r_[1, iterate.point_multipliers] @ slopes, strict=True):
-            if leaf[0] == "at":
-                path = problem.system.paths[leaf[1]]
-                name, time = (path.source if path.kind == "lag" else path.name), leaf[2] - path.delay
-                if name in problem.states and time > mesh.edges[0]:
-                    impulses[
-                        np.searchsorted(mesh.edges, time - mesh.hair) - 1, problem.states.index(name)
-                    ] += pull
-        return impulses
-
     @cached_property
     def costate_error_by_element(self) -> Array:
         """The costates against the adjoint equations, integrated back from the end of the horizon."""
@@ -192,7 +168,9 @@ class Residuals:
             return np.zeros(len(mesh.widths))
         places = [problem.place[name] for name in problem.states]
         rates = [problem.place[problem.rate_of[name]] for name in problem.states]
-        steps = self._integrate(self._slopes[0][:, places]) + self._impulses()
+        steps = self._integrate(self._slopes[0][:, places])
+        times, pulls = impulses(iterate)
+        np.add.at(steps, np.searchsorted(mesh.edges, times - mesh.hair) - 1, pulls)
         expected = -np.cumsum(steps[::-1], axis=0)[::-1]
         starts = mesh.edges[:-1]
         found = np.array(
@@ -225,6 +203,27 @@ class Residuals:
                 applies = np.isfinite(lower[:, index]) | np.isfinite(upper[:, index])
                 total += np.abs(mass * applies) @ np.clip(slack, 0, np.abs(body).max())
         return float(total / self.objective_size)
+
+
+def impulses(iterate: Iterate) -> tuple[Array, Array]:
+    """The times after the start at which limits on the states, and terms at fixed times, pull on the
+    states; and those pulls, by time and state."""
+    problem, mesh = iterate.problem, iterate.mesh
+    times = mesh.state_times[1:]
+    pulls = np.zeros((len(times), len(problem.states)))
+    if problem.on_states:
+        slopes = problem.state_formulas.jacobian(iterate.arguments(times), times - mesh.hair, iterate.width)
+        masses = np.array([iterate.masses[index][1:] for index in problem.on_states]).T
+        places = [problem.place[name] for name in problem.states]
+        pulls += np.einsum("ij,ijk->ik", masses, np.nan_to_num(slopes[:, :, places]))
+    slopes = problem.point_formulas.jacobian(iterate.point_arguments(), mesh.edges[:1], iterate.width)[0]
+    for leaf, pull in zip(problem.point_slots, np.r_[1, iterate.point_multipliers] @ slopes, strict=True):
+        if leaf[0] == "at":
+            path = problem.system.paths[leaf[1]]
+            name, time = (path.source if path.kind == "lag" else path.name), leaf[2] - path.delay
+            if name in problem.states and time > mesh.edges[0] + mesh.hair:
+                pulls[np.searchsorted(times, time - mesh.hair), problem.states.index(name)] += pull
+    return times, pulls
 
 
 def relation_sizes(iterate: Iterate) -> Array:

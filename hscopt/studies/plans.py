@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hscopt.control.mesh import RADAU
-from hscopt.errors import SolveError
+from hscopt.errors import InputError, SolveError
 from hscopt.solution.driver import optimise
 from hscopt.solution.solution import Solution
 from hscopt.studies.case import Amendment, Case, Values
 
 _FISHERY = ("crabs", "knots", "effort", "harvest", "rent", "knot_value", "discount")
-_FIGURES = ["npv_rents", "npv_conservation", "npv_total", "npv_rents_horizon", "npv_total_horizon", "closures", "moratorium_years", "long_run", "lowest_knots"]
+_NPVS = ("npv_rents", "npv_conservation", "npv_total", "npv_rents_horizon", "npv_total_horizon")
+_FIGURES = (*_NPVS, "closures", "moratorium_years", "long_run", "lowest_knots")
 
 
 @dataclass(eq=False)
@@ -29,6 +30,13 @@ class Run:
     def is_fishery(self) -> bool:
         """Whether it is a model of the crabs and red knots, with the names of the shared formulation."""
         return set(_FISHERY) <= set(self.solution.names) and self.case.takes_parameters(self.target)
+
+    def require_fishery(self) -> None:
+        if not self.is_fishery:
+            raise InputError(
+                f"{self.case.path(self.target)}: to be compared, a plan needs `build(p)` and variables or "
+                f"expressions over time named {', '.join(_FISHERY)}"
+            )
 
     @property
     def failure(self) -> str | None:

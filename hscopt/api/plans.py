@@ -1,0 +1,88 @@
+"""Solving, comparing and showing the plans, and users' own models."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hscopt.inputs.formulations import Formulations
+from hscopt.inputs.parameters import Parameters
+from hscopt.reporting.result import Result
+from hscopt.solution.settings import Settings
+from hscopt.studies.case import Case
+from hscopt.studies.compare import compare_study
+from hscopt.studies.describe import parameters_study, show_study
+from hscopt.studies.init import make_study
+from hscopt.studies.solve import solve_study
+
+Location = str | Path
+Changes = Mapping[str, Any] | Parameters | None
+
+
+def make_case(
+    parameters: Changes = None,
+    formulations: Location | None = None,
+    solver: Location | None = None,
+    scheme: str = "radau",
+    elements: int | None = None,
+    tol: float | None = None,
+    verbose: bool = False,
+) -> Case:
+    """The case that the common options describe."""
+    settings = Settings.of(solver, scheme, elements, tol, verbose)
+    return Case(formulations=Formulations(formulations), settings=settings).with_values(parameters)
+
+
+def compare(
+    parameters: Changes = None,
+    *,
+    formulations: Location | None = None,
+    solver: Location | None = None,
+    scheme: str = "radau",
+    elements: int | None = None,
+    tol: float | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Open access and the three management plans, side by side.
+
+    `parameters` changes values by name or symbol, such as `{"rho": 0.03}`. Raises InputError for bad
+    input and SolveError if a plan has no solution. If one fails its checks, the result is not `.ok` and
+    has no tables.
+    """
+    case = make_case(parameters, formulations, solver, scheme, elements, tol, verbose)
+    return Result(compare_study(case))
+
+
+def solve(
+    target: Location,
+    parameters: Changes = None,
+    *,
+    sensitivity: bool = False,
+    formulations: Location | None = None,
+    solver: Location | None = None,
+    scheme: str = "radau",
+    elements: int | None = None,
+    tol: float | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solve, check and explain a plan, or a Python file whose `build` returns a Pyomo.DAE model.
+
+    `sensitivity` adds the objective's derivative and elasticity for every parameter. The other
+    arguments, and failures, are as in `compare`.
+    """
+    case, name = make_case(parameters, formulations, solver, scheme, elements, tol, verbose).including(target)
+    return Result(solve_study(case, name, sensitivity))
+
+
+def show(target: Location, parameters: Changes = None, *, formulations: Location | None = None) -> Result:
+    """A plan's or a file's continuous model, as `.text` and as `.latex`."""
+    return Result(show_study(*make_case(parameters, formulations).including(target)))
+
+
+def parameters(parameters: Changes = None, *, formulations: Location | None = None) -> Result:
+    """The parameters' names, symbols, values, units and sources."""
+    return Result(parameters_study(make_case(parameters, formulations), own=formulations is not None))
+
+
+def init(folder: Location) -> list[Path]:
+    """Make a study folder with editable formulations, a scenario and a solver profile; list its files."""
+    return make_study(Path(folder).expanduser())

@@ -1,0 +1,36 @@
+"""`hscopt compare`."""
+
+import typer
+
+from hscopt.cli import options, output
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("compare")
+    def compare(
+        settings: options.Set = None,
+        formulations: options.Formulations = None,
+        solver: options.Solver = None,
+        scheme: options.Scheme = options.SchemeName.radau,
+        elements: options.Elements = None,
+        tol: options.Tol = None,
+        out: options.Out = None,
+        json: options.Json = False,
+        verbose: options.Verbose = False,
+    ) -> None:
+        """Compare open access and the three management plans."""
+        from hscopt.api.plans import compare
+
+        output.deliver(
+            lambda: compare(
+                options.parse_settings(settings),
+                formulations=formulations,
+                solver=solver,
+                scheme=scheme.value,
+                elements=elements,
+                tol=tol,
+                verbose=verbose,
+            ),
+            json=json,
+            out=out,
+        )

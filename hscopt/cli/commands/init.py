@@ -1,0 +1,27 @@
+"""`hscopt init`."""
+
+from json import dumps
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hscopt.cli import options
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")]
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("init")
+    def init(folder: Folder, json: options.Json = False) -> None:
+        """Make a study folder: formulations to edit, a scenario and a solver profile."""
+        from hscopt.api.plans import init
+
+        files = init(folder)
+        if json:
+            print(dumps({"files": [str(path) for path in files]}))
+        else:
+            print(
+                f"Made {len(files)} files in {folder}. Edit {folder / 'formulations' / 'ecosystem.py'}, then run"
+            )
+            print(f'\n    hscopt compare --formulations "{folder}"')

@@ -1,0 +1,207 @@
+"""A System as mathematics, in plain text or LaTeX."""
+
+import re
+from collections.abc import Mapping
+
+from hscopt.control.system import NO_LOWER, NO_UPPER, ZERO, Relation, System
+from hscopt.control.trees import Tree, has_variables, nodes
+
+_GREEK = frozenset(
+    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega "  # noqa: SIM905
+    "Gamma Delta Theta Lambda Pi Sigma Phi Psi Omega".split()
+)
+_LATEX_FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "max", "min"})
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+Printed = tuple[str, int]  # the text, and how tightly it binds
+
+
+def model_text(system: System, symbols: Mapping[str, str], latex: bool = False) -> str:
+    """The objective, the constraints and the definitions that they use. `symbols` renames components."""
+    return _Printer(system, symbols, latex).model()
+
+
+class _Printer:
+    def __init__(self, system: System, symbols: Mapping[str, str], latex: bool) -> None:
+        self.system, self.symbols, self.latex = system, symbols, latex
+        self.definitions: dict[str, Tree] = {}
+        self.data: dict[Tree, int] = {}
+
+    def pick(self, text: str, latex: str) -> str:
+        return latex if self.latex else text
+
+    def model(self) -> str:
+        system, lines = self.system, []
+        if system.objective is not None:
+            lines.append(("maximise" if system.sign < 0 else "minimise", self(system.objective), ""))
+        stated = sorted(system.relations, key=lambda relation: relation.bound)
+        rows = [(self.relation(r), self.window(r)) for r in stated] + [
+            (self.relation(r), "") for r in system.points
+        ]
+        for path in system.paths.values():
+            if path.kind == "lag" and path.delay > 0:
+                past = self.words("given") if callable(path.history) else f"= {self.number(path.history)}"
+                rows.append((f"{self.name(path.source)}(t) {past}", f"t < {self.number(system.start)}"))
+        lines += [("" if number else "subject to", *row) for number, row in enumerate(dict.fromkeys(rows))]
+        done: list[str] = []
+        while pending := [head for head in self.definitions if head not in done]:
+            lines.append(
+                ("" if done else "where", f"{pending[0]} = {self(self.definitions[pending[0]])}", "")
+            )
+            done.append(pending[0])
+        if self.data:
+            lines.append(("", self.words("each data_i(t) is computed by the formulation's Python code"), ""))
+        lines.append(("for", self.span(system.start, system.end, True), ""))
+        if not self.latex:
+            return "\n".join(
+                f"{head:<11} {body}" + (f"   for {when}" if when else "") for head, body, when in lines
+            )
+        body = [
+            rf"&\text{{{head}}} && {body}" + (rf", \quad {when}" if when else "")
+            for head, body, when in lines
+        ]
+        return "\\begin{aligned}\n" + " \\\\\n".join(body) + "\n\\end{aligned}"
+
+    def words(self, text: str) -> str:
+        return self.pick(text, rf"\text{{ {_escape(text)}}}")
+
+    def span(self, start: float, end: float, closed: bool) -> str:
+        weak = self.pick("<=", r"\le")
+        return f"{self.number(start)} {weak if closed else '<'} t {weak} {self.number(end)}"
+
+    def window(self, relation: Relation) -> str:
+        start, end = max(relation.window[0], self.system.start), min(relation.window[1], self.system.end)
+        return "" if relation.always else self.span(start, end, relation.closed)
+
+    def relation(self, relation: Relation) -> str:
+        at_most, at_least = self.pick("<=", r"\le"), self.pick(">=", r"\ge")
+        if relation.body[0] == "-" and relation.upper == ZERO:
+            return f" {'=' if relation.equality else at_most} ".join(map(self, relation.body[1:]))
+        body = self(relation.body)
+        if relation.equality or relation.upper == NO_UPPER:
+            return f"{body} {'=' if relation.equality else at_least} {self(relation.lower)}"
+        lower = "" if relation.lower == NO_LOWER else f"{self(relation.lower)} {at_most} "
+        return f"{lower}{body} {at_most} {self(relation.upper)}"
+
+    def number(self, value: float) -> str:
+        text = f"{value:.7g}"
+        return (
+            re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text).replace("inf", r"\infty")
+            if self.latex
+            else text
+        )
+
+    def name(self, name: str) -> str:
+        name = self.symbols.get(name, name)
+        if not self.latex:
+            return name
+        match = re.fullmatch(r"([A-Za-z]+)(?:_(\w{1,3})|(\d+)|\[(.+)\])?", name)
+        if not match or (len(match[1]) > 1 and match[1] not in _GREEK and not match[4]):
+            return rf"\text{{{_escape(name)}}}"
+        stem = (
+            match[1]
+            if len(match[1]) == 1
+            else "\\" + match[1]
+            if match[1] in _GREEK
+            else rf"\text{{{match[1]}}}"
+        )
+        index = rf"\text{{{_escape(match[4])}}}" if match[4] else _escape(match[2] or match[3] or "")
+        return f"{stem}_{{{index}}}" if index else f"{{{stem}}}" if match[1] in _GREEK else stem
+
+    def variable(self, name: str, time: str) -> str:
+        path = self.system.paths[name]
+        if path.kind == "rate":
+            return self.pick(
+                f"{self.name(path.source)}'({time})", rf"\dot{{{self.name(path.source)}}}({time})"
+            )
+        if path.kind == "lag":
+            delay = self.name(path.delay_name) if path.delay_name else self.number(path.delay)
+            return f"{self.name(path.source)}({time} - {delay})"
+        return f"{self.name(name)}({time})"
+
+    def __call__(self, tree: Tree, least: int = _SUM) -> str:
+        text, binding = self.leaf(tree) or self.node(tree[0], tree[1:])
+        return text if binding >= least else self.pick(f"({text})", rf"\left({text}\right)")
+
+    def leaf(self, tree: Tree) -> Printed | None:
+        kind = tree[0]
+        if kind in ("num", "lit") or (kind == "data" and tree[-1] is not None):
+            text = self.number(tree[-1])
+            return text, _SUM if tree[-1] < 0 else _PRODUCT if " " in text else _ATOM
+        if kind == "data":
+            return self.name(f"data[{self.data.setdefault(tree, len(self.data) + 1)}]") + "(t)", _ATOM
+        if kind in ("t", "par", "free"):
+            return "t" if kind == "t" else self.name(tree[1]), _ATOM
+        if kind in ("path", "at"):
+            return self.variable(tree[1], "t" if kind == "path" else self.number(tree[2])), _ATOM
+        if kind == "integral":
+            start, end = self.number(self.system.start), self.number(self.system.end)
+            body = self(self.system.integrals[tree[1]], _PRODUCT)
+            return self.pick(
+                f"integral from {start} to {end} of {body} dt", rf"\int_{{{start}}}^{{{end}}} {body} \, dt"
+            ), _PRODUCT
+        if kind == "named":
+            timed = tree[1][1] in self.system.outputs or any(node[0] in ("t", "path") for node in nodes(tree))
+            head = self.name(tree[1][1]) + "(t)" * timed
+            self.definitions.setdefault(head, tree[2])
+            return head, _ATOM
+        return None
+
+    def node(self, kind: str, args: Tree) -> Printed:
+        if kind == "-":
+            return self.node("+", (args[0], ("neg", args[1])))
+        if kind == "+":
+            terms = [_signed(term) for term in args if not _is_zero(term)]
+            text = "".join(
+                f" {'-' if minus else '+'} {self(term, _PRODUCT if minus else _SUM)}" for minus, term in terms
+            )
+            return (text[3:] if text[1:2] == "+" else "-" + text[3:]) if terms else "0", _SUM
+        if kind in ("neg", "*", "/") and _signed((kind, *args))[0]:
+            return "-" + self(_signed((kind, *args))[1], _PRODUCT), _SUM
+        if kind == "neg":
+            return self(_signed((kind, *args))[1]), _SUM
+        if kind == "*":
+            glue = self.pick(" * ", r" \cdot " if args[1][0] in ("num", "lit") else r" \, ")
+            return glue.join(self(arg, _PRODUCT) for arg in args), _PRODUCT
+        if kind == "/":
+            text = f"{self(args[0], _PRODUCT)} / {self(args[1], _POWER)}"
+            return self.pick(text, rf"\frac{{{self(args[0])}}}{{{self(args[1])}}}"), _PRODUCT
+        if kind == "^":
+            return self(args[0], _ATOM) + self.pick(
+                f"^{self(args[1], _ATOM)}", f"^{{{self(args[1])}}}"
+            ), _POWER
+        if kind in ("<", "<=", "==", "and"):
+            signs = {"<": "<", "<=": self.pick("<=", r"\le"), "==": "=", "and": self.words("and")}
+            if kind == "<=" and not has_variables(args[0]) and has_variables(args[1]):
+                return self.pick(" >= ", r" \ge ").join(map(self, reversed(args))), _SUM
+            return f" {signs[kind]} ".join(map(self, args)), _SUM
+        if kind == "if":
+            test, then, other = map(self, args)
+            cases = (
+                rf"\begin{{cases}} {then} & \text{{if }} {test} \\ {other} & \text{{otherwise}} \end{{cases}}"
+            )
+            return self.pick(f"({then} if {test}, else {other})", cases), _ATOM
+        inner = ", ".join(map(self, args))
+        function = "\\" + kind if kind in _LATEX_FUNCTIONS else rf"\operatorname{{{kind}}}"
+        return self.pick(f"{kind}({inner})", rf"{function}\left({inner}\right)"), _ATOM
+
+
+def _is_zero(tree: Tree) -> bool:
+    return tree == ZERO or (tree[0] in ("*", "neg") and any(map(_is_zero, tree[1:])))
+
+
+def _signed(tree: Tree) -> tuple[bool, Tree]:
+    """Whether a term is negative, and the term without its sign."""
+    if tree[0] == "neg":
+        minus, rest = _signed(tree[1])
+        return not minus, rest
+    if tree[0] == "num" and tree[1] < 0:
+        return True, ("num", -tree[1])
+    if tree[0] in ("*", "/"):
+        minus, first = _signed(tree[1])
+        return minus, tree[2] if tree[0] == "*" and first == ("num", 1.0) else (tree[0], first, tree[2])
+    return False, tree
+
+
+def _escape(text: str) -> str:
+    special = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
+    return re.sub(r"[\\^~_%&#${}]", lambda match: special.get(match[0], "\\" + match[0]), text)

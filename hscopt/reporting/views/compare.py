@@ -1,0 +1,98 @@
+"""Table 2, closures and long-run levels of the plans."""
+
+from typing import Any
+
+import pandas as pd
+
+from hscopt.record import Record
+from hscopt.reporting.fishery import plan_name, shadow_price_chart, trajectory_charts
+from hscopt.reporting.page import Chart, Page, Table, show
+
+_TITLE = "Open access and the three management plans"
+
+
+def page(record: Record) -> Page:
+    plans = record.data["plans"]
+    checks = {
+        f"{plan_name(plan)}: {name}": check for plan in plans for name, check in plans[plan]["checks"].items()
+    }
+    if "summary" not in record.tables:
+        return Page(_TITLE, "No figures are given, because a solution fails its checks.", checks=checks)
+    summary = record.tables["summary"].assign(plan=lambda table: table["plan"].map(plan_name))
+    years, middle = _years(record), summary["long_run_t"].iloc[0]
+    table_2 = Table(
+        f"Net present value of the first {years:g} years, million 2009 $",
+        pd.DataFrame([_npv_row(plan, figures) for plan, figures in plans.items()]),
+        note="BIO-EBFM's ranges run from rents dissipated to rents kept.",
+        name="npv",
+    )
+    levels = Table(
+        f"Closures, and long-run levels (year {middle:g})",
+        summary,
+        {
+            "plan": "Plan",
+            "closures": "Closed (years)",
+            "long_run_crab_share": ("Crabs / K_c", ".3f"),
+            "long_run_knot_share": ("Red knots / K_r", ".3f"),
+            "long_run_msy_share": ("Harvest / MSY", ".3f"),
+        },
+        note=f"Year 0 is {record.data['first_year']:g}. MSY is {record.data['msy']['harvest']:.3f} million crabs a year.",
+        name="long_run",
+    )
+    warnings = [f"{plan_name(plan)}: {note}" for plan in plans for note in plans[plan]["notes"]]
+    solver = plans["econ-ebfm"]["solver"]
+    return Page(_TITLE, _finding(plans, years), [table_2, levels], warnings, [f"Solved by {solver}."], checks)
+
+
+def _years(record: Record) -> float:
+    return min(record.data["parameters"][name] for name in ("npv_years", "horizon"))
+
+
+def _npv_row(plan: str, figures: dict[str, Any]) -> dict[str, str]:
+    rents, knots, total = (figures[f"npv_{name}"] for name in ("rents", "conservation", "total"))
+    shared = min(rents, knots) >= 0 and total > 0
+    cells = {
+        "Rents": (rents, 0, ",.2f"),
+        "%": (100 * rents / total if shared else None, 0, ".1f"),
+        "Red knots": (knots, None, ",.2f"),
+        "% ": (100 * knots / total if shared else None, 100, ".1f"),
+        "Combined": (total, knots, ",.2f"),
+    }
+    row = {"Plan": plan_name(plan)}
+    for header, (kept, dissipated, spec) in cells.items():
+        ranged = plan == "bio-ebfm" and kept is not None and dissipated is not None
+        ends = [dissipated, kept] if ranged else [kept]
+        row[header] = " to ".join(
+            dict.fromkeys(show(end, ".0f" if end in (0, 100) and ranged else spec) for end in ends)
+        )
+    return row
+
+
+def _finding(plans: dict[str, Any], years: float) -> str:
+    totals = {plan: figures["npv_total"] for plan, figures in plans.items()}
+    best, second, *_ = sorted(totals, key=totals.__getitem__, reverse=True)
+    moratorium = plans[best]["moratorium_years"]
+    start = (
+        f"closes the fishery for its first {moratorium:.1f} years" if moratorium else "needs no moratorium"
+    )
+    return (
+        f"{plan_name(best)} is worth most: ${totals[best]:,.2f} million over {years:g} years, which is "
+        f"${totals[best] - totals[second]:,.2f} million more than {plan_name(second)}"
+        f"{' with its rents kept' * (second == 'bio-ebfm')}. It {start}."
+    )
+
+
+def figures(record: Record) -> dict[str, Chart]:
+    if "trajectories" not in record.tables:
+        return {}
+    year = record.data["first_year"]
+    charts = trajectory_charts(record.tables["trajectories"], year, _years(record))
+    if "shadow_price" in record.tables:
+        opening, price = (
+            record.data["plans"]["econ-ebfm"]["moratorium_years"],
+            record.data["parameters"]["price"],
+        )
+        charts["shadow_price"] = shadow_price_chart(
+            record.tables["shadow_price"], "econ-ebfm", year, opening, price
+        )
+    return charts

@@ -1,0 +1,19 @@
+"""A model's equations and the meaning of its symbols."""
+
+from hscopt.record import Record
+from hscopt.reporting.fishery import plan_name
+from hscopt.reporting.page import Chart, Page, Preformatted, Table
+
+
+def page(record: Record) -> Page:
+    columns = {"symbol": "Symbol", "name": "Name", "value": "Value", "meaning": "Meaning"}
+    texts = [
+        Preformatted("The model", record.data["text"]),
+        Preformatted("In LaTeX", record.data["latex"], False),
+    ]
+    table = Table("Symbols", record.tables["symbols"], columns)
+    return Page(plan_name(record.inputs["target"]), "Generated from the Pyomo model.", [table], texts=texts)
+
+
+def figures(record: Record) -> dict[str, Chart]:
+    return {}
