@@ -98,4 +98,5 @@ def build(data: Any) -> pyo.ConcreteModel:
 
 def exprel(x: Any) -> Any:
     """(e^x - 1) / x, which is 1 at x = 0."""
-    return pyo.Expr_if(x**2 <= 1e-6, 1 + x / 2 + x**2 / 6 + x**3 / 24, (exp(x) - 1) / x)
+    small = x**2 <= 1e-6
+    return pyo.Expr_if(small, 1 + x / 2 + x**2 / 6 + x**3 / 24, (exp(x) - 1) / pyo.Expr_if(small, 1, x))

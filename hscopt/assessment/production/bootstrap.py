@@ -69,7 +69,7 @@ def _run(estimator: Estimator, best: Estimate, numbers: range) -> Bootstrap:
 def _slim(trial: Estimate) -> Estimate:
     yearly = np.arange(len(trial.f) + 1.0)
     values = {name: value for name, value in trial.values.items() if not name.startswith("size[")}
-    return replace(trial, values=values, times=yearly, log_b=np.log(trial.b), residuals=np.empty(0))
+    return replace(trial, values=values, times=yearly, log_b=np.log(trial.b))
 
 
 def interval(rows: Array, level: float) -> tuple[Array, Array]:

@@ -41,6 +41,16 @@ def fit_warnings(estimator: Estimator, found: Search, pairs: pd.DataFrame) -> li
     if np.any(capped := best.f > estimator.settings.max_f * (1 - 1e-4)):
         year = stock.years[int(capped.argmax())]
         warnings.append(f"F is at its upper bound, {estimator.settings.max_f:g}, in {year}; see --max-f.")
+    if limited := [
+        y
+        for y, top in best.ceilings.items()
+        if y <= stock.years[-1] and best.f[y - stock.years[0]] > 0.999 * top
+    ]:
+        warnings.append(
+            f"The fitted stock can barely yield the catch of {min(limited)}: F is at the bound "
+            "past which more "
+            "fishing catches less. That bound shapes the estimates."
+        )
     if not _PLAUSIBLE_B1[0] <= best.b[0] <= _PLAUSIBLE_B1[1]:
         warnings.append(
             f"B1/K is {best.b[0]:.3g}, which is implausible; fix it (--fix b1_over_k=VALUE)"

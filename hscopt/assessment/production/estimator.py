@@ -18,6 +18,7 @@ from hscopt.nlp.compiled import CompiledModel
 
 TOLERANCE = 1e-6
 _MOST_STEPS = 16
+_MOST_ROUNDS = 15
 _MOST_ITERATIONS = 300
 # Starts are close to feasible, and IPOPT would otherwise push a small F up to 0.01.
 _OPTIONS = {"bound_push": 1e-6, "bound_frac": 1e-6, "mu_init": 1e-4}
@@ -29,7 +30,8 @@ class Estimate:
 
     values: by Pyomo name, all variables but the paths, and the mutable parameters but the data.
     times: of `log_b`, in years from the start.  mesh: the steps a year, and whether it is graded.
-    residuals: ln(observed/fitted), in the order of `Estimator.weights`.
+    ceilings: by year, limits that keep F short of the peak of the catch.
+    residuals: ln(observed/fitted), in the order of `Estimator.weights`; none for other data.
     at_bounds: the side and the value of each bound reached.
     error: the greatest relative difference from a simulation of any year; `mean` and `catch` are simulated.
     """
@@ -39,6 +41,7 @@ class Estimate:
     log_b: Array
     f: Array
     mesh: tuple[int, bool] = (1, False)
+    ceilings: dict[int, float] = field(default_factory=dict)
     objective: float = np.nan
     residuals: Array = field(default_factory=lambda: np.empty(0))
     at_bounds: dict[str, tuple[str, float]] = field(default_factory=dict)
@@ -109,14 +112,16 @@ class Estimator:
         _assign(m.f.values(), start.f.tolist())
         if hasattr(m, "size"):
             _assign(m.size.values(), (np.abs(self._residuals(m)) + 1e-3).tolist())
-        kept = {name: items[name].bounds for name in pinned or {}}
+        held = [(items[name], (value, value)) for name, value in (pinned or {}).items()]
+        held += [(m.f[year], (0, top)) for year, top in start.ceilings.items() if year in m.f]
+        kept = [(variable, variable.bounds) for variable, _ in held]
         try:
-            for name, value in (pinned or {}).items():
-                items[name].bounds = (value, value)
+            for variable, bounds in held:
+                variable.bounds = bounds
             outcome = problem.nlp.solve(self._profile)
         finally:
-            for name, bounds in kept.items():
-                items[name].bounds = bounds
+            for variable, bounds in kept:
+                variable.bounds = bounds
         if not outcome.ok:
             raise SolveError(outcome.message, outcome.status)
         return Estimate(
@@ -125,8 +130,9 @@ class Estimator:
             log_b=np.array([variable.value for variable in m.log_b.values()]),
             f=np.array([variable.value for variable in m.f.values()], dtype=float),
             mesh=start.mesh,
+            ceilings=start.ceilings,
             objective=outcome.objective,
-            residuals=self._residuals(m),
+            residuals=self._residuals(m) if log_index is None else np.empty(0),
             at_bounds=problem.limits.reached(),
             solver=outcome.solver,
         )
@@ -134,17 +140,19 @@ class Estimator:
     def verified(
         self, estimate: Estimate, log_index: Array | None = None, tolerance: float = TOLERANCE
     ) -> Estimate:
-        """The solution, solved again on finer meshes until a simulation of each year agrees with it."""
+        """The solution, solved again until each F is the first root and a simulation of each year agrees."""
         last = np.inf
-        while True:
+        for _ in range(_MOST_ROUNDS):
             estimate, errors = self._simulated(estimate)
-            if estimate.error <= tolerance:
-                return estimate
             steps, graded = estimate.mesh
-            if not graded and errors[0] > tolerance and estimate.log_b[0] > 0:
-                mesh = (steps, True)
+            if peaks := self._passed_peaks(estimate):
+                start = replace(estimate, ceilings=estimate.ceilings | peaks)
+            elif estimate.error <= tolerance:
+                return estimate
+            elif not graded and errors[0] > tolerance and estimate.log_b[0] > 0:
+                start = replace(estimate, mesh=(steps, True))
             elif steps < _MOST_STEPS and not (steps > 2 and estimate.error > last / 2):
-                mesh = (2 * steps, graded)
+                start, last = replace(estimate, mesh=(2 * steps, graded)), estimate.error
             else:
                 raise SolveError(
                     f"in {self.stock.years[int(errors.argmax())]} the fitted stock differs from a simulation "
@@ -152,24 +160,33 @@ class Estimator:
                     "`production`, `harvest` or `growth`, not in `build`",
                     "unverified",
                 )
-            last = estimate.error
-            estimate = self.solve(replace(estimate, mesh=mesh), log_index)
+            estimate = self.solve(start, log_index)
+        raise SolveError("the stock can barely yield its catches; lower --max-f", "unverified")
 
     def _simulated(self, estimate: Estimate) -> tuple[Estimate, Array]:
-        b, f, count = estimate.b, estimate.f, len(estimate.f)
-        theta = np.repeat(self.dynamics.theta(estimate.values), 2 * count, axis=0)
-        both = self.dynamics.fish(theta, np.tile(b[:-1], 2), np.append(f, 1.001 * f), 1e-9)
-        end, mean, catch = both.end[:count], both.mean[:count], both.catch[:count]
-        errors = np.abs(end / b[1:] - 1)
+        b, theta = estimate.b, np.repeat(self.dynamics.theta(estimate.values), len(estimate.f), axis=0)
+        year = self.dynamics.fish(theta, b[:-1], estimate.f, 1e-9)
+        errors = np.abs(year.end / b[1:] - 1)
         if self.settings.condition == "catch":
             recorded = self.stock.catch / np.exp(estimate.values["log_k"])
-            errors = np.maximum(errors, np.abs(catch - recorded) / mean)
-            # Past its peak the catch falls as F rises: a second root, which is not the model's.
-            if np.any(past := (both.catch[count:] < catch) & (f > 0.1)):
-                year = self.stock.years[int(past.argmax())]
-                raise SolveError(f"the stock can barely yield the catch of {year}", "unverified")
+            errors = np.maximum(errors, np.abs(year.catch - recorded) / year.mean)
         errors = np.nan_to_num(errors, nan=np.inf)
-        return replace(estimate, error=float(errors.max()), mean=mean, catch=catch), errors
+        return replace(estimate, error=float(errors.max()), mean=year.mean, catch=year.catch), errors
+
+    def _passed_peaks(self, estimate: Estimate) -> dict[int, float]:
+        """The F of greatest catch, for each year whose F is beyond it.
+
+        Very heavy fishing leaves the stock no time to grow, so the catch equation has a second root, where
+        more fishing catches less. The model means the first. The peak is above F = 1.
+        """
+        peaks, shares = {}, np.linspace(0.1, 1.001, 60)
+        for at in np.flatnonzero(estimate.f > 0.9) if self.settings.condition == "catch" else ():
+            f = estimate.f[at] * np.append(1.0, shares)
+            theta = np.repeat(self.dynamics.theta(estimate.values), len(f), axis=0)
+            catch = self.dynamics.fish(theta, np.full(len(f), estimate.b[at]), f, 1e-9).catch
+            if catch[-1] < catch[0]:
+                peaks[self.stock.years[at]] = 0.98 * float(f[catch.argmax()])
+        return peaks
 
     def _residuals(self, model: Any) -> Array:
         return np.array([pyo.value(model.residual[at], exception=False) for at in self.weights], dtype=float)

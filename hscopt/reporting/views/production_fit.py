@@ -165,7 +165,7 @@ def ratio_panels() -> tuple[Figure, dict[str, Axes]]:
     figure, pair = style.panels(1, 2)
     for axes, label in zip(pair, (B_RATIO, F_RATIO), strict=True):
         axes.axhline(1, **style.REFERENCE)
-        axes.set_ylabel(label)
+        axes.set(ylabel=label, ylim=(0, 1.1))
         style.calendar_axis(axes)
     return figure, dict(zip(("b_over_bmsy", "f_over_fmsy"), pair, strict=True))
 
@@ -174,10 +174,11 @@ def draw_ratios(panels: dict[str, Axes], frame: pd.DataFrame, index: int, label:
     for name, axes in panels.items():
         axes.plot(frame["year"], frame[name], label=label, **style.series(index))
         if f"{name}_lower" in frame:
-            axes.fill_between(
-                frame["year"], frame[f"{name}_lower"], frame[f"{name}_upper"], **style.band(index)
-            )
-        axes.set_ylim(0, 1.05 * max(1, axes.dataLim.y1))
+            # An upper limit of F is empty where that trial has collapsed, so the band is open above.
+            upper = frame[f"{name}_upper"].fillna(1e6)
+            axes.fill_between(frame["year"], frame[f"{name}_lower"], upper, **style.band(index))
+        highest = frame.filter(regex=f"^{name}").max().max()
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 * highest))
 
 
 def _status(record: Record) -> Figure:
@@ -201,7 +202,7 @@ def _by_index(record: Record, residuals: bool) -> Figure:
     groups = list(record.tables["fitted"].groupby("index", sort=False))[:_MOST_PANELS]
     columns = 1 if len(groups) == 1 else 2 if len(groups) <= 6 else 3
     figure, grid = style.panels(math.ceil(len(groups) / columns), columns)
-    first, last = record.data["first_year"], record.data["last_year"]
+    first, last = record.tables["fitted"]["year"].agg(["min", "max"])
     for axes, (name, frame) in zip(grid, groups, strict=False):
         if residuals:
             axes.bar(frame["year"], frame["residual"], color=style.colour(2))
@@ -209,7 +210,7 @@ def _by_index(record: Record, residuals: bool) -> Figure:
         else:
             axes.plot(frame["year"], frame["observed"], label="Observed", **style.points(2))
             axes.plot(frame["year"], frame["fitted"], label="Fitted", **style.series(0))
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.08 * axes.dataLim.y1)
         axes.set_title(style.text(name[:40]), fontsize=10)
         axes.set_xlim(first - 1, last + 1)
         style.calendar_axis(axes)
@@ -232,14 +233,14 @@ def _kobe(record: Record) -> Figure:
     right, top = 1.08 * max(2, x.max()), 1.08 * max(2, y.max())
     if (trials := record.tables.get("trials")) is not None:
         cloud = trials[["b_over_bmsy", "f_over_fmsy"]].head(2000)
-        right, top = (max(pair) for pair in zip((right, top), cloud.quantile(0.95), strict=True))
+        right, top = (max(pair) for pair in zip((right, top), cloud.quantile(0.99), strict=True))
         axes.plot(
             *cloud.to_numpy().T,
             ".",
             color=style.colour(2),
             alpha=0.3,
             ms=4,
-            label="Bootstrap trials, last year",
+            label="Trials, last year",
         )
     quadrants = (("#f3c6c1", 0, 1), ("#fbe0bd", 1, 1), ("#fdf6c9", 0, 0), ("#cdeadb", 1, 0))
     for colour, plentiful, overfished in quadrants:
