@@ -230,6 +230,9 @@ def test_a_schedule_in_thousands_and_calendar_years_is_held_past_its_end():
         ({"egg_mortality": "0.995,0.0957"}, "B comes first"),
         ({"egg_mortality": (0.0957, -0.995)}, "sign of a"),
         ({"exhumation": "0.3"}, "two numbers"),
+        ({"parameters": {"rho": 0.1}}, "belong to a plan"),
+        ({"plan": "econ"}, "unknown plan"),
+        ({"plan": "open-access", "parameters": {"T": 20}, "years": 30}, "past the plan"),
         ({"quota_schedule": pd.DataFrame({"year": [1, 3], "quota": [0, 0]})}, "year 2 has no row"),
         ({"quota_schedule": pd.DataFrame({"year": [1, 2], "quota (lb)": [5, 5]})}, "weight"),
     ],
@@ -264,3 +267,47 @@ def test_the_papers_run_is_shown_and_drawn(paper):
     figures = paper.plot()
     assert set(figures) == {"spawners", "increase", "deterministic", "age_structure", "elasticities", "eggs"}
     figures["eggs"].savefig(io.BytesIO(), dpi=30)
+
+
+@pytest.fixture(scope="module")
+def planned():
+    return small(plan="econ-ebfm", life_table=STEADY, timing="after", quota=None, years=101)
+
+
+def test_a_plan_becomes_half_its_crabs_and_the_share_that_its_effort_takes(planned):
+    # Solved independently: C(0) = 2.49107, closed for 12.65 years, then E* = 0.151057 at C* = 15.358.
+    path = planned.plan_paths
+    assert planned.spawners["mean"][0] == pytest.approx(2.49107e6 / 2, rel=1e-5)
+    assert path["share_harvested"][:12].max() < 1e-6 < 1e-3 < path["share_harvested"][12]
+    assert path["share_harvested"][100] == pytest.approx(1 - math.exp(-0.151057), rel=0.005)
+    assert planned.plans["plan_females"][0] == pytest.approx(15.358e6 / 2, rel=0.005)
+
+
+def test_a_plans_shares_are_taken_from_whatever_stock_there_is():
+    result = small(plan="open-access", life_table=STEADY, years=25, burn_in_years=20)
+    harvests = [(300_000, "before")] * 20
+    harvests += [(share.__mul__, "before") for share in result.plan_paths["share_harvested"].tolist()]
+    expected = [spawners for _, spawners in by_hand(result.growth["burn_in_start"][0], harvests)]
+    np.testing.assert_allclose(
+        result.spawners.query("policy == 'open-access'")["mean"], expected[20:], rtol=1e-9
+    )
+
+
+def test_a_plan_inherits_the_juveniles_that_open_access_left(planned):
+    step, crabs, effort, efforts = 0.002, [28.0] * 5001, 0.001167, []
+    for _ in range(15_000):  # Tan and Jardine's eq. 1 and 6 for 30 years, by Euler's method.
+        now, then = crabs[-1], crabs[-5001]
+        recruits = 0.6955 * then * (0.2006 / 0.6955) ** (then / 28)
+        crabs.append(now + step * (recruits - (0.2006 + effort) * now))
+        efforts.append(effort)
+        effort += step * 0.01832 * effort * (0.9 * now - 1.6 * effort)
+    shares = 1 - np.exp(-np.reshape(efforts, (30, -1)).mean(axis=1))
+    harvests = [(share.__mul__, "before") for share in shares.tolist()] + [(0, "after")] * 9
+    mature = np.array([mature for mature, _ in by_hand(14e6, harvests)])[30:]
+    np.testing.assert_allclose(planned.spawners["mean"][:9], mature / mature[0] * 2.49107e6 / 2, rtol=0.002)
+
+
+def test_a_plans_run_states_its_mapping_and_keeps_its_inputs(planned):
+    assert "half its crabs" in " ".join(repr(planned).split())
+    assert planned.inputs["parameters"]["discount_rate"] == 0.05
+    assert len(planned.plot("plans").axes) == 2

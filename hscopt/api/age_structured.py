@@ -1,8 +1,11 @@
 """The age-structured model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
-from hscopt.assessment.age_structured.design import make_design
+from hscopt.assessment.age_structured.cross_check import solve_plans
+from hscopt.assessment.age_structured.design import each, make_design
 from hscopt.assessment.age_structured.eggs import Curve
 from hscopt.assessment.age_structured.study import age_structured_study
 from hscopt.inputs.tables import TableSource
@@ -20,9 +23,13 @@ def age_structured(
     years: int | None = None,
     iterations: int = 10_000,
     seed: int = 0,
-    initial_spawners: float = 3_000_000,
-    burn_in_years: int = 20,
-    burn_in_quota: float = 300_000,
+    initial_spawners: float | None = None,
+    burn_in_years: int | None = None,
+    burn_in_quota: float | None = None,
+    plan: str | Path | Sequence[str | Path] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    formulations: str | Path | None = None,
+    solver: str | Path | None = None,
 ) -> Result:
     """Project female crabs by age (Sweka, Smith and Millard 2007); by default, the paper's 24 cases.
 
@@ -35,8 +42,11 @@ def age_structured(
     quota: females taken each year; one or several.
     quota_schedule: a file or DataFrame with year and quota.
     exhumation: (a, B) of the share of eggs brought to the surface, 1 / (a + B / spawners); one or several.
-    years: by default 30, or the length of the schedule.
+    years: by default 30, or the length of the schedule, or 100 with a plan.
     initial_spawners: the mature females of year 1, reached after `burn_in_years` of `burn_in_quota`.
+        By default 3 million after 20 years of 300,000; with a plan, half its crabs after open access.
+    plan: a plan's name or file, whose harvest rate is a further policy; one or several. It is solved with
+        `parameters`, `formulations` and `solver`.
     """
     design = make_design(
         life_table=life_table,
@@ -51,5 +61,6 @@ def age_structured(
         initial_spawners=initial_spawners,
         burn_in_years=burn_in_years,
         burn_in_quota=burn_in_quota,
+        plans=solve_plans(each(plan, [], str), parameters, formulations, solver),
     )
     return Result(age_structured_study(design))

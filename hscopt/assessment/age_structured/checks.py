@@ -22,18 +22,13 @@ def _check(errors: Any, limit: float, detail: str) -> dict[str, Any]:
 
 def run_checks(design: Design, starts: Mapping[str, BurnIn], tables: Mapping[str, pd.DataFrame]) -> dict:
     life = design.life
-    checks = {
-        "burn_in": _check(
-            [life.maturity @ start.females / design.initial_spawners - 1 for start in starts.values()],
-            _EXACT,
-            "Relative gap between year 1's mature females and the number asked for.",
-        ),
-        "elasticities": _check(
-            tables["sensitivities"].groupby("egg_mortality")["elasticity"].sum() - 1,
-            _EXACT,
-            "Gap between the sum of the elasticities and 1.",
-        ),
-    }
+    checks = {}
+    if design.burn_in_quota is not None:
+        gaps = [life.maturity @ start.females / design.initial_spawners - 1 for start in starts.values()]
+        detail = "Relative gap between year 1's mature females and the number asked for."
+        checks["burn_in"] = _check(gaps, _EXACT, detail)
+    sums = tables["sensitivities"].groupby("egg_mortality")["elasticity"].sum()
+    checks["elasticities"] = _check(sums - 1, _EXACT, "Gap between the sum of the elasticities and 1.")
     idle = Harvest.constant(0, len(life))
     drifts = [
         project(unharvested_ages(life, level), life, curve, idle, "after")[-1].spawners / level - 1

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from hscopt.assessment.age_structured.cross_check import Plans
 from hscopt.assessment.age_structured.eggs import (
     PAPER_CURVES,
     Curve,
@@ -16,7 +18,7 @@ from hscopt.assessment.age_structured.eggs import (
     exhumation_curve,
 )
 from hscopt.assessment.age_structured.harvest import MAX_FEMALES, Harvest, read_quota_schedule
-from hscopt.assessment.age_structured.life_table import LifeTable, paper_life_table, read_life_table
+from hscopt.assessment.age_structured.life_table import Array, LifeTable, paper_life_table, read_life_table
 from hscopt.errors import InputError, unknown
 from hscopt.inputs.tables import TableSource
 
@@ -26,6 +28,7 @@ TIMINGS = ("after", "before")
 PAPER_QUOTAS = (0, 50_000, 100_000, 200_000)
 PAPER_YEARS = 30
 PAPER_START = (3_000_000, 20, 300_000)  # Mature females in year 1; the burn-in's years and quota.
+_PLAN_YEARS = 100
 MAX_YEARS = 1000
 MAX_CASES = 500
 _MAX_CELLS = 6e7  # (cases + working copies) x iterations x ages: about 0.5 GB
@@ -35,7 +38,7 @@ _MAX_WORK = 3e10  # The same, times years: a few minutes
 
 @dataclass(frozen=True)
 class Design:
-    """first_year: the calendar year of year 1, if a schedule gave one. notes: remarks on the files read."""
+    """first_year: the calendar year of year 1, if a schedule or plan gave one. notes: for the user to see."""
 
     life: LifeTable
     curves: list[EggMortality]
@@ -47,8 +50,9 @@ class Design:
     seed: int
     initial_spawners: float
     burn_in_years: int
-    burn_in_quota: float
+    burn_in_quota: float | None  # None: the burn-in is the plans' history of open access.
     first_year: int | None
+    plans: Plans
     notes: list[str]
 
     @property
@@ -65,13 +69,18 @@ class Design:
         return {name: getattr(self, name) for name in (*scalars, "first_year")} | {
             "egg_mortality": {curve.name: {"B": curve.slope, "a": curve.offset} for curve in self.curves},
             "timing": self.timings,
-            "quotas": {h.name: h.amounts.tolist() if h.quota is None else h.quota for h in self.harvests},
+            "quotas": {
+                h.name: h.amounts.tolist() if h.quota is None else h.quota
+                for h in self.harvests
+                if not h.proportional
+            },
             "exhumation": [asdict(curve) for curve in self.exhumation],
             "life_table": self.life.frame().to_dict("list"),
+            **self.plans.inputs,
         }
 
-    def refuse_if_too_large(self, policies: int) -> None:
-        cases = len(self.curves) * len(self.timings) * policies
+    def refuse_if_too_large(self) -> None:
+        cases = len(self.curves) * len(self.timings) * len(self.harvests)
         if cases > MAX_CASES:
             raise InputError(
                 f"{cases} cases are more than the limit of {MAX_CASES}; give fewer quotas or curves"
@@ -94,7 +103,7 @@ def _number(name: str, value: Any, low: float, high: float, *, whole: bool = Fal
 
 def each(given: Any, default: Sequence[Any], read: Callable[[Any], T]) -> list[T]:
     """One value or several, or else the default: read, and without repeats."""
-    values = [given] if isinstance(given, str | Real) else [] if given is None else list(given)
+    values = [given] if isinstance(given, str | Path | Real) else [] if given is None else list(given)
     return list(dict.fromkeys(map(read, values or default)))
 
 
@@ -110,6 +119,38 @@ def _timing(name: Any) -> str:
     return str(name).lower()
 
 
+def _horizon(years: int | None, schedule: Array | None, plans: Plans) -> int:
+    planned = min((len(path.shares) for path in plans.paths), default=MAX_YEARS)
+    if years is None:
+        usual = min(_PLAN_YEARS, planned) if plans.paths else PAPER_YEARS
+        years = usual if schedule is None else max(2, len(schedule))
+    horizon = _number("years", years, 2, MAX_YEARS, whole=True)
+    if horizon > planned:
+        raise InputError(
+            f"years: {horizon} is past the plan's horizon of {planned}; use fewer, or set T higher"
+        )
+    return horizon
+
+
+def _harvests(
+    quota: Any, schedule: Array | None, plans: Plans, years: int
+) -> tuple[list[Harvest], list[str]]:
+    """The policies, and cautions about them. A schedule or a plan stands beside no harvest by default."""
+    default = PAPER_QUOTAS if schedule is None and not plans.paths else [0]
+    quotas = each(quota, default, lambda amount: _number("quota", amount, 0, MAX_FEMALES))
+    harvests, notes = [Harvest.constant(amount, years) for amount in quotas], []
+    if schedule is not None:
+        if len(schedule) != years:
+            rest = "its last quota is kept from then on" if len(schedule) < years else "the rest is not used"
+            notes.append(f"The schedule has {len(schedule)} years and the projection {years}: {rest}.")
+        harvests.append(Harvest("schedule", np.pad(schedule, (0, years), "edge")[:years]))
+    if any(0 < harvest.amounts.max() < 1000 for harvest in harvests):
+        notes.append("A quota is under 1,000. Quotas count single females, not thousands or millions.")
+    return harvests + [
+        Harvest(path.name, path.shares[:years], proportional=True) for path in plans.paths
+    ], notes
+
+
 def make_design(
     *,
     life_table: TableSource | None = None,
@@ -121,34 +162,32 @@ def make_design(
     years: int | None = None,
     iterations: int = 10_000,
     seed: int = 0,
-    initial_spawners: float = PAPER_START[0],
-    burn_in_years: int = PAPER_START[1],
-    burn_in_quota: float = PAPER_START[2],
+    initial_spawners: float | None = None,
+    burn_in_years: int | None = None,
+    burn_in_quota: float | None = None,
+    plans: Plans | None = None,
 ) -> Design:
-    """The arguments are those of `hscopt.age_structured`; the defaults are the paper's 24 cases."""
+    """From the arguments of `hscopt.age_structured`, with plans solved. By default, the paper's 24 cases."""
     life, notes = (paper_life_table(), []) if life_table is None else read_life_table(life_table)
+    plans = plans or Plans()
     schedule, first_year, remarks = (
         (None, None, []) if quota_schedule is None else read_quota_schedule(quota_schedule)
     )
-    notes += remarks
-    if years is None:
-        years = PAPER_YEARS if schedule is None else max(2, len(schedule))
-    horizon = _number("years", years, 2, MAX_YEARS, whole=True)
-
-    # A schedule is shown beside no harvest, unless other quotas are asked for.
-    quotas = each(
-        quota, PAPER_QUOTAS if schedule is None else [0], lambda q: _number("quota", q, 0, MAX_FEMALES)
-    )
-    harvests = [Harvest.constant(amount, horizon) for amount in quotas]
-    if schedule is not None:
-        if len(schedule) != horizon:
-            rest = (
-                "its last quota is kept from then on" if len(schedule) < horizon else "the rest is not used"
-            )
-            notes.append(f"The schedule has {len(schedule)} years and the projection {horizon}: {rest}.")
-        harvests.append(Harvest("schedule", np.pad(schedule, (0, horizon), "edge")[:horizon]))
-    if any(0 < harvest.amounts.max() < 1000 for harvest in harvests):
-        notes.append("A quota is under 1,000. Quotas count single females, not thousands or millions.")
+    if first_year and plans.first_year not in (None, first_year):
+        raise InputError(
+            f"the quota schedule starts in {first_year} and the plans in {plans.first_year}; "
+            "start it in that year, or number its years from 1"
+        )
+    horizon = _horizon(years, schedule, plans)
+    harvests, cautions = _harvests(quota, schedule, plans, horizon)
+    if initial_spawners is None:
+        initial_spawners = float(plans.paths[0].females[0]) if plans.paths else PAPER_START[0]
+    if plans.paths and burn_in_years is None and burn_in_quota is None:
+        burn_in_years = len(plans.history.shares) if plans.history else 0
+    else:
+        burn_in_years = PAPER_START[1] if burn_in_years is None else burn_in_years
+        given = PAPER_START[2] if burn_in_quota is None else burn_in_quota
+        burn_in_quota = _number("burn-in quota", given, 0, MAX_FEMALES)
 
     return Design(
         life=life,
@@ -161,7 +200,8 @@ def make_design(
         seed=_number("seed", seed, 0, 2**64, whole=True),
         initial_spawners=_number("initial spawners (single females)", initial_spawners, 100, MAX_FEMALES),
         burn_in_years=_number("burn-in years", burn_in_years, 0, MAX_YEARS, whole=True),
-        burn_in_quota=_number("burn-in quota", burn_in_quota, 0, MAX_FEMALES),
-        first_year=first_year,
-        notes=notes,
+        burn_in_quota=burn_in_quota,
+        first_year=first_year or plans.first_year,
+        plans=plans,
+        notes=[*notes, *remarks, *cautions, *plans.notes],
     )

@@ -98,6 +98,25 @@ class BurnIn:
     females: Array
     start: float
     exhausted: bool
+    scale: float = 1.0
+
+
+def replay(life: LifeTable, curve: EggMortality, mature: float, start: float, history: Harvest) -> BurnIn:
+    """The ages that a history, taken before spawning, leaves of `start` females, scaled to `mature`."""
+    population, average = (
+        Population(unharvested_ages(life, start), life, curve, "before"),
+        Conditions.average(life),
+    )
+    for _ in history.amounts:
+        population.advance(history, average)
+    reached = (life.maturity @ population.females).item()
+    if not reached > 0:
+        raise SolveError(
+            f"with {curve.name} egg mortality no mature female outlasts the years of open access; "
+            "give burn-in years or a burn-in quota, to use those instead",
+            "infeasible",
+        )
+    return BurnIn(population.females * (mature / reached), start, exhausted=False, scale=mature / reached)
 
 
 def burn_in(life: LifeTable, curve: EggMortality, mature: float, years: int, quota: float) -> BurnIn:

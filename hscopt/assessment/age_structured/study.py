@@ -9,16 +9,28 @@ import pandas as pd
 from hscopt.assessment.age_structured import published
 from hscopt.assessment.age_structured.checks import run_checks
 from hscopt.assessment.age_structured.design import Design
-from hscopt.assessment.age_structured.eggs import SHOREBIRD_NEED
+from hscopt.assessment.age_structured.eggs import SHOREBIRD_NEED, EggMortality
 from hscopt.assessment.age_structured.growth import equilibrium, growth
 from hscopt.assessment.age_structured.harvest import Harvest
-from hscopt.assessment.age_structured.population import BurnIn, burn_in, project
-from hscopt.assessment.age_structured.simulation import Case, simulate
+from hscopt.assessment.age_structured.population import BurnIn, burn_in, project, replay
+from hscopt.assessment.age_structured.simulation import CASE, Case, simulate
 from hscopt.errors import InputError, SolveError
 from hscopt.record import Record
 
 LONG_RUN = 200
 _IN_JSON = ("summary", "growth", "sensitivities", "eggs", "table3", "table4", "plans")
+
+
+def _year_one(design: Design, curve: EggMortality) -> BurnIn:
+    if design.burn_in_quota is not None:
+        return burn_in(
+            design.life, curve, design.initial_spawners, design.burn_in_years, design.burn_in_quota
+        )
+    past = design.plans.history
+    if past is None:
+        return burn_in(design.life, curve, design.initial_spawners, 0, 0)
+    history = Harvest(past.name, past.shares, proportional=True)
+    return replay(design.life, curve, design.initial_spawners, past.females[0], history)
 
 
 def _growth_tables(design: Design, starts: Mapping[str, BurnIn]) -> dict[str, pd.DataFrame]:
@@ -41,6 +53,7 @@ def _growth_tables(design: Design, starts: Mapping[str, BurnIn]) -> dict[str, pd
                 "spawners_year_200": spawners[-1],
                 "equilibrium_spawners": equilibrium(design.life, curve),
                 "burn_in_start": start.start,
+                "burn_in_scale": start.scale,
             }
         )
         sensitivities.append(pd.DataFrame(label | dict(found.sensitivities.items())))
@@ -50,6 +63,20 @@ def _growth_tables(design: Design, starts: Mapping[str, BurnIn]) -> dict[str, pd
         "sensitivities": pd.concat(sensitivities, ignore_index=True),
         "deterministic": pd.concat(paths, ignore_index=True),
     }
+
+
+def _plan_tables(design: Design, summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """What each plan expects of the females, year by year, and beside the last year's spawners."""
+    paths = pd.DataFrame(
+        [
+            (path.name, year + 1, path.shares[year], path.females[year])
+            for path in design.plans.paths
+            for year in range(design.years)
+        ],
+        columns=["policy", "year", "share_harvested", "plan_females"],
+    )
+    last = summary[[*CASE, "year", "mean", "p05", "p95"]].merge(paths)
+    return {"plan_paths": paths, "plans": last.assign(ratio=last["mean"] / last["plan_females"])}
 
 
 def _published_tables(design: Design, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -96,11 +123,13 @@ def _tables(design: Design, starts: Mapping[str, BurnIn]) -> dict[str, pd.DataFr
         for harvest in design.harvests
     ]
     tables = simulate(cases, design) | _growth_tables(design, starts)
+    if design.plans.paths:
+        tables |= _plan_tables(design, tables["summary"])
     return tables | _published_tables(design, tables) | {"life_table": design.life.frame()}
 
 
 def age_structured_study(design: Design) -> Record:
-    design.refuse_if_too_large(len(design.harvests))
+    design.refuse_if_too_large()
     for curve in design.curves:
         if not curve.survival(design.initial_spawners):
             raise InputError(
@@ -109,12 +138,7 @@ def age_structured_study(design: Design) -> Record:
             )
     try:
         with np.errstate(over="raise"):
-            starts = {
-                curve.name: burn_in(
-                    design.life, curve, design.initial_spawners, design.burn_in_years, design.burn_in_quota
-                )
-                for curve in design.curves
-            }
+            starts = {curve.name: _year_one(design, curve) for curve in design.curves}
             tables = _tables(design, starts)
     except FloatingPointError as error:
         message = "the population outgrows any number; check survival, fecundity and egg mortality"
@@ -128,4 +152,4 @@ def age_structured_study(design: Design) -> Record:
     data |= {"shorebird_need": SHOREBIRD_NEED, "checks": checks}
     data["warnings"] = _warnings(design, starts, tables["summary"])
     failure = f"these checks failed: {', '.join(failed)}" if failed else None
-    return Record("age-structured", data, tables, design.inputs(), failure=failure)
+    return Record("age-structured", data, tables, design.inputs(), design.plans.sources, failure=failure)

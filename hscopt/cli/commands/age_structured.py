@@ -27,11 +27,26 @@ def age_structured(
         list[str] | None,
         Option(metavar="a,B", help="A share 1 / (a + B / spawners) of eggs reaches the surface. Repeatable."),
     ] = None,
-    years: Annotated[int | None, Option(metavar="N", help="Default: 30, or the schedule's length.")] = None,
+    years: Annotated[
+        int | None, Option(metavar="N", help="Default: 30, the schedule's length, or 100 with a plan.")
+    ] = None,
     iterations: Annotated[int, Option(metavar="N", help="Random projections a case.")] = 10_000,
-    initial_spawners: Annotated[float, Option(metavar="N", help="Mature females in year 1.")] = 3_000_000,
-    burn_in_years: Annotated[int, Option(metavar="N", help="Years of harvest before year 1.")] = 20,
-    burn_in_quota: Annotated[float, Option(metavar="N", help="Females taken in each of them.")] = 300_000,
+    initial_spawners: Annotated[
+        float | None, Option(metavar="N", help="Mature females in year 1. Default: 3 million, or the plan's.")
+    ] = None,
+    burn_in_years: Annotated[
+        int | None, Option(metavar="N", help="Years of harvest before year 1. Default: 20.")
+    ] = None,
+    burn_in_quota: Annotated[
+        float | None, Option(metavar="N", help="Females taken in each of them. Default: 300000.")
+    ] = None,
+    plan: Annotated[
+        list[str] | None,
+        Option(metavar="PLAN|FILE.py", help="Run this plan's harvest rate through the model. Repeatable."),
+    ] = None,
+    settings: options.Set = None,
+    formulations: options.Formulations = None,
+    solver: options.Solver = None,
     seed: options.Seed = 0,
     out: options.Out = None,
     json: options.Json = False,
@@ -56,6 +71,10 @@ def age_structured(
             initial_spawners=initial_spawners,
             burn_in_years=burn_in_years,
             burn_in_quota=burn_in_quota,
+            plan=plan,
+            parameters=options.parse_settings(settings),
+            formulations=formulations,
+            solver=solver,
         ),
         json=json,
         out=out,

@@ -20,6 +20,10 @@ _SPAWNERS = "Spawning females (million)"
 _MOST_CURVES = 4  # More would not fit across a page; the tables have them all.
 
 
+def _policy(name: str) -> str:
+    return style.text(f"Quota: {name}" if name[0].isdigit() and not name.endswith(".py") else name)
+
+
 def _grid(table: pd.DataFrame, label: str) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A panel for each timing and curve, with its rows of the table."""
     timings, curves = table["timing"].unique(), table["egg_mortality"].unique()[:_MOST_CURVES]
@@ -46,17 +50,22 @@ def _spawners(record: Record) -> Chart:
     first_year = record.inputs["first_year"]
     for axes, table in panels:
         for index, (policy, path) in enumerate(table.groupby("policy", sort=False)):
-            axes.plot(path["year"], path["mean"] / 1e6, label=f"Quota: {policy}", **style.series(index))
+            axes.plot(path["year"], path["mean"] / 1e6, label=_policy(policy), **style.series(index))
         axes.fill_between(path["year"], path["p05"] / 1e6, path["p95"] / 1e6, **style.band(index))
         style.calendar_axis(axes, (first_year or 1) - 1)
-    caption = f"Mean spawning females. The band is the 5th to 95th percentile for the last quota ({policy})."
+    caption = f"Mean spawning females. The band is the 5th to 95th percentile for the last policy ({policy})."
     return Chart(_finish(figure), caption)
 
 
 def _by_quota(axes: Axes, policies: pd.Series) -> None:
-    axes.set_xticks(range(len(policies)), policies, rotation=45 if len(policies) > 4 else 0, fontsize=8.5)
+    axes.set_xticks(
+        range(len(policies)),
+        list(map(style.text, policies)),
+        rotation=45 if len(policies) > 4 else 0,
+        fontsize=8.5,
+    )
     axes.set_xlim(-0.4, len(policies) - 0.6)
-    axes.set_xlabel("Quota (females a year)")
+    axes.set_xlabel("Policy (a number is a yearly quota)")
 
 
 def _increase(record: Record) -> Chart:
@@ -65,9 +74,10 @@ def _increase(record: Record) -> Chart:
     for axes, (timing, table) in zip(grid, timings, strict=True):
         for index, (curve, rows) in enumerate(table.groupby("egg_mortality", sort=False)):
             chances = 100 * rows["probability_increase"].to_numpy()
-            axes.plot(
-                chances, label=f"Egg mortality: {curve}", clip_on=False, **style.series(index, markers=True)
-            )
+            # A line would suggest an order, which only quotas have.
+            ordered = rows["quota"].is_monotonic_increasing
+            look = style.series(index, markers=True) if ordered else style.points(index)
+            axes.plot(chances, label=f"Egg mortality: {curve}", clip_on=False, **look)
         _by_quota(axes, rows["policy"])
         axes.set(title=f"Harvest {timing} spawning", ylabel="Chance of increase (%)", ylim=(0, 100))
     caption = (
@@ -95,7 +105,7 @@ def _age_structure(record: Record) -> Chart:
     figure, panels = _grid(record.tables["age_structure"], "Share of spawners (%)")
     for axes, table in panels:
         for index, (policy, rows) in enumerate(table.groupby("policy", sort=False)):
-            axes.plot(rows["age"], 100 * rows["share"], label=f"Quota: {policy}", **style.series(index))
+            axes.plot(rows["age"], 100 * rows["share"], label=_policy(policy), **style.series(index))
         axes.locator_params("x", integer=True, nbins=6)
         axes.set_xlabel("Age (years)")
     return Chart(
@@ -137,6 +147,28 @@ def _eggs(record: Record) -> Chart:
     return Chart(_finish(figure), caption)
 
 
+def _plans(record: Record) -> Chart:
+    plans = record.tables["plan_paths"].groupby("policy", sort=False)
+    timing = record.inputs["timing"][0]
+    spawners = record.tables["spawners"].query("timing == @timing")
+    figure, grid = style.panels(2, len(plans), sharex=True, sharey="row", height_ratios=(2, 1))
+    for top, bottom, (plan, path) in zip(grid, grid[len(plans) :], plans, strict=False):
+        top.plot(path["year"], path["plan_females"] / 1e6, label="The plan's own model", **style.series(0))
+        curves = spawners[spawners["policy"] == plan].groupby("egg_mortality", sort=False)
+        for index, (curve, rows) in enumerate(curves, 1):
+            top.plot(rows["year"], rows["mean"] / 1e6, label=f"Egg mortality: {curve}", **style.series(index))
+            top.fill_between(rows["year"], rows["p05"] / 1e6, rows["p95"] / 1e6, **style.band(index))
+        top.set(title=style.text(plan), ylabel=_SPAWNERS)
+        bottom.step(path["year"], 100 * path["share_harvested"], where="post", **style.series(0))
+        bottom.set_ylabel("Share taken (%)")
+        style.calendar_axis(bottom, record.inputs["first_year"] - 1)
+    caption = (
+        "Each plan's harvest rate, the females it expects, and the spawners that the age-structured model "
+        f"gives (harvest {timing} spawning; mean, and 5th to 95th percentile)."
+    )
+    return Chart(_finish(figure), caption)
+
+
 def figures(record: Record) -> dict[str, Chart]:
     makers = {
         "spawners": _spawners,
@@ -145,6 +177,8 @@ def figures(record: Record) -> dict[str, Chart]:
         "age_structure": _age_structure,
         "elasticities": _elasticities,
     }
+    if "plans" in record.tables:
+        makers = {"plans": _plans, **makers}
     if "eggs" in record.tables:
         makers["eggs"] = _eggs
     return {name: make(record) for name, make in makers.items()}

@@ -8,7 +8,7 @@ import pandas as pd
 from hscopt.record import Record
 from hscopt.reporting.page import Page, Table
 
-_CASE = {"egg_mortality": "Egg mortality", "timing": "Harvest timing", "policy": "Quota"}
+_CASE = {"egg_mortality": "Egg mortality", "timing": "Harvest timing", "policy": "Policy"}
 
 
 def _in_units(unit: float, decimals: int, value: float) -> str:
@@ -42,6 +42,13 @@ def _finding(record: Record) -> str:
     start = _millions(record.inputs["initial_spawners"])
     finding = f"From {start} million mature females, mean spawners in {last_year(record)} are "
     finding += "; ".join(outcomes) + "."
+    if "plans" in record.tables:
+        for plan, cases in record.tables["plans"].groupby("policy", sort=False):
+            means = _span([_millions(value) for value in cases["mean"].agg(["min", "max"])])
+            expected = _millions(cases["plan_females"].iloc[0])
+            finding += (
+                f" Under {plan} they are {means} million, where the plan itself expects {expected} million."
+            )
     if "table3" in record.tables:
         gap = record.tables["table3"]["relative_difference"].abs().max()
         finding += f" The means differ from Table 3 of Sweka et al. (2007) by at most {gap:.1%}."
@@ -54,13 +61,16 @@ def _projections(record: Record) -> Iterator[Table]:
     if printed is not None and record.inputs["years"] in printed["year"].tolist():
         summary = summary.merge(printed[[*_CASE, "year", "published_mean"]], how="left")
         columns["published_mean"] = ("Published mean", _millions)
+    if "plans" in record.tables:
+        summary = summary.merge(record.tables["plans"][[*_CASE, "plan_females"]], how="left")
+        columns["plan_females"] = ("Plan expects", _millions)
     columns |= {"p05": ("5th pct", _millions), "p95": ("95th pct", _millions)}
     columns["probability_increase"] = ("Chance of increase", _chance)
     if summary["probability_shortfall"].any():
         columns["probability_shortfall"] = ("Chance quota unmet", _chance)
     note = (
-        f"{record.inputs['iterations']:,} iterations. Timing is before or after spawning. "
-        "An increase is more spawners than in the first year."
+        f"{record.inputs['iterations']:,} iterations. Timing is before or after spawning; "
+        "a policy that is a number is a yearly quota. An increase is more spawners than in the first year."
     )
     caption = f"Spawning females in {last_year(record)}, million"
     yield Table(caption, summary, columns, note=note, name="summary", labels=3)
@@ -122,7 +132,27 @@ def _eggs(record: Record) -> Table:
     return Table(caption, record.tables["eggs"], columns, note=note, name="eggs", labels=4)
 
 
+def _mapping(record: Record) -> str:
+    start, ages = _millions(record.tables["plan_paths"]["plan_females"][0]), "the burn-in"
+    if record.inputs["burn_in_quota"] is None:
+        scales = _span(
+            [f"{scale:.2f}" for scale in record.tables["growth"]["burn_in_scale"].agg(["min", "max"])]
+        )
+        ages = (
+            f"running the {record.inputs['burn_in_years']} years of open access through this model, "
+            f"and scaling the outcome by {scales} to give the starting stock"
+        )
+    return (
+        "A plan counts adults of both sexes, 1:1, and harvests both alike: its females are half its crabs "
+        f"({start} million at the start). Each year it takes a share 1 - exp(-F) of the mature females, "
+        "where F is its harvest / crabs over that year. It is followed as it stands, however the stock "
+        f"turns out. The ages at the start come from {ages}."
+    )
+
+
 def _notes(record: Record) -> Iterator[str]:
+    if "plans" in record.tables:
+        yield _mapping(record)
     growth, sensitivities = record.tables["growth"], record.tables["sensitivities"]
     first = sensitivities[sensitivities["egg_mortality"] == growth["egg_mortality"][0]]
     top = first.loc[first["sensitivity"].idxmax()]
