@@ -10,6 +10,11 @@ from hscopt import Parameters
 from .ecosystem import fishery
 
 
+def net_entry(m: pyo.ConcreteModel, p: Parameters, t: float) -> Any:
+    """The change in effort (eq. 6)."""
+    return m.entry_speed * (m.rent[t] - p.trends.landing_tax(t) * m.harvest[t])
+
+
 def build(p: Parameters) -> pyo.ConcreteModel:
     start = -p.open_access_years
     m = fishery(p, [start, 0, p.horizon], crab_history=p.crab_capacity)
@@ -20,6 +25,6 @@ def build(p: Parameters) -> pyo.ConcreteModel:
 
     @m.Constraint(m.t, doc="eq. 6")
     def entry(m: pyo.ConcreteModel, t: float) -> Any:
-        return m.effort_change[t] == m.entry_speed * (m.rent[t] - p.trends.landing_tax(t) * m.harvest[t])
+        return m.effort_change[t] == net_entry(m, p, t)
 
     return m

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from hscopt.errors import InputError, unknown
 from hscopt.inputs.derivations import capacity_curve
@@ -81,6 +81,7 @@ class Parameters(BaseModel):
         125, "T_npv", "years", "Years counted in the reported NPVs (at most the horizon)", "Table 2", gt=0)
     # fmt: on
     trends: Trends = Trends()
+    _estimated: tuple[str, ...] = PrivateAttr(())
 
     def __init__(self, /, **values: Any) -> None:
         named = {name if name == "trends" else field_named(name): value for name, value in values.items()}
@@ -123,6 +124,12 @@ class Parameters(BaseModel):
         replaced = {name if name == "trends" else field_named(name) for name in values}
         return Parameters(**{name: value for name, value in self if name not in replaced}, **values)
 
+    def estimating(self, *names: str) -> "Parameters":
+        """A copy that declares these parameters as Vars, which start from their present values."""
+        copy = self.model_copy()
+        copy._estimated = tuple(map(field_named, names))
+        return copy
+
     def values(self) -> dict[str, float]:
         return {name: float(getattr(self, name)) for name in SYMBOLS}
 
@@ -135,7 +142,9 @@ class Parameters(BaseModel):
         import pyomo.environ as pyo  # only here: listing the parameters should not wait for it
 
         for name, value in self.values().items():
-            model.add_component(name, pyo.Param(initialize=value, mutable=True, doc=FACTS[name]["meaning"]))
+            facts = {"initialize": value, "doc": FACTS[name]["meaning"]}
+            estimated = name in self._estimated
+            model.add_component(name, pyo.Var(**facts) if estimated else pyo.Param(mutable=True, **facts))
         for name, expression in _derived(model, pyo.log).items():
             model.add_component(name, pyo.Expression(expr=expression, doc=f"eq. {DERIVED[name]}"))
 
