@@ -82,6 +82,7 @@ def test_the_tests_of_a_tagging_effect_agree_with_independent_ones(bay):
 
 def test_the_report_explains_the_published_estimate_and_reopens(bay, tmp_path):
     assert bay.data["published"]["log_likelihood_shortfall"] == pytest.approx(0.106, abs=5e-4)
+    assert bay.data["published"]["interval"] == pytest.approx([9.91e6, 22.24e6], abs=5e3)
     report = (bay.save(tmp_path / "run") / "report.html").read_text(encoding="utf-8")
     assert "16.14 million" in report
     assert repr(hscopt.load(tmp_path / "run")) == repr(bay)

@@ -61,7 +61,11 @@ def analyse(survey: Survey, settings: Settings, formulations: Formulations, solv
     data |= _consequences(populations.get("adjusted", populations["unadjusted"]), settings)
     if survey.name == smith.NAME and sex == "male" and "time" in fits:
         shortfall = fits["time"].log_likelihood - fits["time"].profile(smith.PRINTED_ABUNDANCE)
-        data["published"] = {"abundance": smith.PRINTED_ABUNDANCE, "log_likelihood_shortfall": shortfall}
+        data["published"] = {
+            "abundance": smith.PRINTED_ABUNDANCE,
+            "log_likelihood_shortfall": shortfall,
+            "interval": list(fits["time"].interval(confidence, around=smith.PRINTED_ABUNDANCE)),
+        }
 
     tables = _tables(data, regions, fits, populations)
     data["warnings"] = warnings + _cautions(data, counts, fits[chosen])

@@ -61,7 +61,8 @@ def _notes(record: Record) -> list[str]:
             f"The paper prints {_count(published['abundance'])} males for the time model, which is not the "
             f"maximum of its likelihood: the log-likelihood is {published['log_likelihood_shortfall']:.3f} "
             f"higher at {_count(data['models']['time']['abundance'])}. The ridge is so flat that the paper's "
-            "search very likely stopped early; its Tables 3 and 4 carry the difference."
+            "search very likely stopped early: measured from its estimate, our interval would be "
+            f"{' to '.join(map(_count, published['interval']))}. Its Tables 3 and 4 carry the difference."
         )
         notes.append("As in the paper, Chapman estimates take the untagged count as the number examined.")
     if (exposure := data.get("chapman", {}).get("exposure", 1)) < 0.99:

@@ -1,0 +1,29 @@
+"""`hscopt reproduce`."""
+
+from typing import Annotated
+
+import typer
+
+from hscopt.cli import options, output
+
+Paper = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="Only this paper, by first author, with every claim shown. Repeatable."
+    ),
+]
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("reproduce")
+    def reproduce(
+        paper: Paper = None,
+        formulations: options.Formulations = None,
+        solver: options.Solver = None,
+        out: options.Out = None,
+        json: options.Json = False,
+    ) -> None:
+        """Set every published figure beside ours."""
+        from hscopt.api.reproduce import reproduce
+
+        output.deliver(lambda: reproduce(paper, formulations=formulations, solver=solver), json=json, out=out)
