@@ -105,6 +105,10 @@ class Program:
         ]
         return self._assembly("hessian")(entries)
 
+    def assembly(self, which: str) -> Any:
+        """The sparse map from all kernels' "jacobian" or "hessian" entries to the program's."""
+        return self._assembly(which).map
+
     def _assembly(self, which: str) -> "_Assembly":
         if which not in self._derivatives:
             self._derivatives[which] = _Assembly(self.blocks, len(self.lower), which == "hessian")
@@ -133,12 +137,12 @@ class _Assembly:
             count += len(uses) * len(first)
         unique, targets = np.unique(np.concatenate(keys), return_inverse=True)
         self.pattern: tuple[Array, Array] = (unique // stride, unique % stride)
-        self._map = sparse.csr_array(
+        self.map = sparse.csr_array(
             (np.concatenate(factors), (targets, np.concatenate(sources))), shape=(len(unique), count)
         )
 
     def __call__(self, entries: list[Array]) -> Array:
-        return self._map @ np.concatenate([np.zeros(0), *(part.ravel() for part in entries)])
+        return self.map @ np.concatenate([np.zeros(0), *(part.ravel() for part in entries)])
 
 
 def _entries(matrix: Any, rows: Array) -> tuple[Array, Array, Array]:

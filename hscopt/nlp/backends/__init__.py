@@ -1,11 +1,21 @@
-"""Solvers behind one call. Each back end is a module here with `solve(program, start, profile)`."""
+"""Solvers behind one call.
 
+Each back end is a module here with `solve(program, start, profile)`. One that may be missing also has
+`absence(profile)`, which says how to get it.
+"""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from time import perf_counter
+from types import ModuleType
 
 import numpy as np
 
+from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile, load_profile
 from hscopt.nlp.program import Point, Program
 
@@ -27,6 +37,22 @@ class Outcome:
         return self.status == "optimal"
 
 
+class TooLarge(InputError):
+    """The program is beyond what this back end is for."""
+
+
+def absence(profile: Profile) -> str | None:
+    """None if the profile's solver is installed; otherwise how to get it."""
+    check = getattr(_backend(profile), "absence", None)
+    remedy = check(profile) if check else None
+    return remedy and (profile.install or remedy)
+
+
+def require(profile: Profile) -> None:
+    if remedy := absence(profile):
+        raise InputError(f"{profile.origin}: the solver is not installed; to get it: {remedy}")
+
+
 def run_solver(program: Program, start: Point, profile: Profile | None = None) -> Outcome:
     """Solve a program. The start is warm if it has multipliers."""
     profile = profile or load_profile(None)
@@ -38,10 +64,37 @@ def run_solver(program: Program, start: Point, profile: Profile | None = None) -
         point = Point(start.x, np.zeros(len(program.row_lower)), start.x)
         outcome = Outcome("optimal" if feasible else "infeasible", "nothing is free", point, 0, "none")
     else:
-        backend = import_module(f"{__name__}.{profile.backend.replace('-', '_')}")
+        require(profile)
         began = perf_counter()
-        outcome = backend.solve(program, start, profile)
+        with _interruptible():
+            outcome = _backend(profile).solve(program, start, profile)
     outcome.seconds = perf_counter() - began
     outcome.point.x = np.clip(outcome.point.x, program.lower, program.upper)
     outcome.objective = float(program.values(outcome.point.x)[0])
     return outcome
+
+
+def _backend(profile: Profile) -> ModuleType:
+    return import_module(f"{__name__}.{profile.backend.replace('-', '_')}")
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Solvers catch a Ctrl-C and report a failed solve, which would then be tried again. Raise it anew."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = []
+
+    def note(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt from None

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile
 from hscopt.nlp.program import Point
 
@@ -40,11 +41,21 @@ def options_for(profile: Profile, start: Point) -> dict[str, Any]:
         "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results
         "check_derivatives_for_naninf": "yes",
         **(_WARM if start.y is not None else {}),
-        **profile.options,
+        **{name: _spelled(value) for name, value in profile.options.items()},
     }
 
 
-def status_of(code: int | str) -> tuple[str, str]:
+def _spelled(value: Any) -> Any:
+    return ("yes" if value else "no") if isinstance(value, bool) else value
+
+
+def status_of(code: int | str, profile: Profile) -> tuple[str, str]:
+    if code in (-12, "Invalid_Option"):
+        chosen = ", ".join(f"{name} = {value!r}" for name, value in profile.options.items())
+        raise InputError(
+            f"{profile.origin}: this build of IPOPT cannot run with the options {chosen}; "
+            "it may lack the linear solver, and --verbose shows its reason"
+        )
     for number, name, status, meaning in RETURNS:
         if code in (number, name):
             return status, meaning

@@ -3,16 +3,18 @@
 from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile
 from hscopt.nlp.backends import Outcome
-from hscopt.nlp.backends._casadi import run_plugin
+from hscopt.nlp.backends._casadi import Graph, cause_of
 from hscopt.nlp.backends._ipopt import options_for, status_of
 from hscopt.nlp.program import Point, Program
 
 
 def solve(program: Program, start: Point, profile: Profile) -> Outcome:
+    graph, options = Graph(program), options_for(profile, start)
     try:
-        point, stats = run_plugin("ipopt", {"ipopt": options_for(profile, start)}, program, start)
+        point, stats = graph.solve("ipopt", {"ipopt": options, **graph.derivatives()}, start)
     except RuntimeError as error:
-        if "option" not in str(error).lower():
+        if "option" not in str(error).lower() and "generic_type" not in str(error):
             raise
-        raise InputError(f"{profile.origin}: {str(error).splitlines()[-1].split(': ', 1)[-1]}") from None
-    return Outcome(*status_of(stats["return_status"]), point, stats.get("iter_count", 0), "IPOPT (CasADi)")
+        raise InputError(f"{profile.origin}: IPOPT refuses an option: {cause_of(error)}") from None
+    status, message = status_of(stats["return_status"], profile)
+    return Outcome(status, message, point, stats.get("iter_count", 0), "IPOPT (CasADi)")
