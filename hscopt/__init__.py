@@ -26,10 +26,13 @@ _HOMES = {
     "init": "api.plans",
     "Result": "reporting.result",
     "load": "reporting.result",
+    "sweep": "api.sweeps",
+    "uncertainty": "api.sweeps",
     "production_fit": "api.production",
     "production_project": "api.production",
     "recapture": "api.recapture",
     "age_structured": "api.age_structured",
+    "calibrate": "api.calibrate",
 }
 
 __all__ = sorted(_HOMES)

@@ -1,0 +1,219 @@
+"""Uncertainty: intervals, which plan beats which, regret, and fan charts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hscopt.record import Record
+from hscopt.reporting import style
+from hscopt.reporting.batches import FIGURES, MONEY, failures, named, npv_years, with_unit, work_note
+from hscopt.reporting.fishery import AXIS_LABELS, PLAN_NAMES, plan_line, plan_name
+from hscopt.reporting.page import Chart, Page, Table, show
+
+_DRAWS_IN_A_TAIL = 5
+_MOST_PLANS = 6
+
+
+def page(record: Record) -> Page:
+    data = record.data
+    title = f"Uncertainty in {', '.join(data['uncertain'])}"
+    failed = failures(record.tables["draws"], ["draw", *data["uncertain"]], "draws.csv")
+    if not data["draws_used"]:
+        return Page(title, "In no draw was every plan solved.", failed, checks=data["checks"])
+    tables, notes = [], []
+    if len(summary := _reported(record)):
+        tables.append(_intervals(record, summary))
+    if data["beats"]:
+        tables.append(_beats(record))
+    tables += [_distributions(data["uncertain"]), *failed]
+    notes.append(
+        f"{data['draws']:,} Latin hypercube draws, seed {data['seed']}; the parameters are independent. "
+        "In each draw a plan is solved knowing that draw's values."
+    )
+    if data["regret"]:
+        notes.append(
+            f"Regret is {plan_name(data['regret']['plan'])}'s objective over the whole horizon had the draw "
+            "been known, less that of the baseline's controls kept to throughout, with no learning."
+        )
+    finding = " ".join(filter(None, [_finding(record, summary), _regret(data)]))
+    return Page(title, finding, tables, _warnings(record), [*notes, work_note(record)], data["checks"])
+
+
+def _reported(record: Record) -> pd.DataFrame:
+    """The intervals, without the objective of a plan that has NPVs."""
+    summary = record.tables["summary"]
+    valued = summary.loc[summary["figure"] == "npv_total", "plan"]
+    kept = summary[(summary["figure"] != "objective") | ~summary["plan"].isin(valued)]
+    return kept.sort_values("figure", key=lambda keys: keys.map(list(FIGURES).index), kind="stable")
+
+
+def _intervals(record: Record, summary: pd.DataFrame) -> Table:
+    level, fishery = record.data["level"], "npv_total" in set(summary["figure"])
+    spec = ",.2f" if fishery else ".6g"
+    columns: dict[str, Any] = {"figure": ("Figure", lambda key: FIGURES[key][0]), "plan": "Plan"}
+    headers = {"baseline": "Baseline", "mean": "Mean", "lower": f"{50 - level / 2:g}%", "median": "Median"}
+    columns |= {key: (header, spec) for key, header in (headers | {"upper": f"{50 + level / 2:g}%"}).items()}
+    note = ""
+    if fishery:
+        years = npv_years(record, record.data["uncertain"])
+        note = f"NPVs are over {years}, in {MONEY}; moratoria in years; red knots in thousands."
+    return Table(f"{level:g}% intervals", named(summary), columns, note=note, name="intervals", labels=2)
+
+
+def _beats(record: Record) -> Table:
+    beats = record.tables["beats"]
+    plans = list(beats["plan"].unique())
+    matrix = beats.pivot(index="plan", columns="other", values="probability").loc[plans, plans]
+    columns: dict[str, Any] = {"plan": "Plan"} | {plan: (plan_name(plan), ".1%") for plan in plans}
+    caption = "Probability that the row's plan has a higher combined NPV than the column's"
+    return Table(caption, named(matrix.reset_index()), columns, name="beats")
+
+
+def _distributions(uncertain: dict[str, Any]) -> Table:
+    rows = [
+        {
+            "Parameter": name,
+            "Unit": facts["unit"],
+            "Baseline": facts["baseline"],
+            "Distribution": ", ".join(
+                value if key == "distribution" else f"{key} {show(value)}"
+                for key, value in facts["distribution"].items()
+            ),
+        }
+        for name, facts in uncertain.items()
+    ]
+    return Table("Distributions", pd.DataFrame(rows), terminal=False)
+
+
+def _amount(value: float, money: bool) -> str:
+    return f"${show(value, ',.2f')} million" if money else show(value, ".4g")
+
+
+def _finding(record: Record, summary: pd.DataFrame) -> str:
+    data, totals = record.data, summary[summary["figure"] == "npv_total"]
+    if summary.empty:
+        return f"{data['draws_used']:,} draws were simulated."
+    best = totals.loc[totals["mean"].idxmax()] if len(totals) else summary.iloc[0]
+    median, lower, upper = (_amount(best[key], len(totals) > 0) for key in ("median", "lower", "upper"))
+    finding = (
+        f"{plan_name(best['plan'])} has a median {'NPV' if len(totals) else 'objective'} of {median} "
+        f"({data['level']:g}% interval {lower} to {upper})"
+    )
+    wins = [
+        f"{plan_name(pair['other'])} in {pair['probability']:.1%}".replace(".0%", "%")
+        for pair in data["beats"]
+        if pair["plan"] == best["plan"]
+    ]
+    return finding + (f", and beats {' and '.join(wins)} of {data['draws_used']:,} draws." if wins else ".")
+
+
+def _regret(data: dict[str, Any]) -> str:
+    regret = data["regret"]
+    if not regret or not regret["draws"]:
+        return ""
+    money = regret["plan"] in PLAN_NAMES
+    return (
+        f"Keeping to the baseline's optimal {'effort' if money else 'controls'} loses "
+        f"{_amount(regret['mean'], money)} on average, and at most {_amount(regret['largest'], money)}."
+    )
+
+
+def _warnings(record: Record) -> list[str]:
+    data, regret = record.data, record.data["regret"]
+    warnings, used = list(data["warnings"]), data["draws_used"]
+    if used < data["draws"]:
+        warnings.append(
+            f"The figures rest on the {used:,} of {data['draws']:,} draws in which every plan was solved, "
+            "and may be biased."
+        )
+    if used < (enough := round(_DRAWS_IN_A_TAIL * 200 / (100 - data["level"]))):
+        warnings.append(
+            f"With {used} draws the intervals are rough, and likely too narrow; use {enough:,} or more."
+        )
+    if regret and regret["draws"] < used:
+        reason = record.tables["regret"].query("message != ''")["message"].iloc[0]
+        warnings.append(f"Regret is not known in {used - regret['draws']:,} draws: {reason}.")
+    if regret and regret["breaking_a_limit"]:
+        warnings.append(
+            f"In {regret['breaking_a_limit']:,} draws the baseline's controls break a constraint. "
+            "Regret puts no price on that, and can be negative there."
+        )
+    return warnings
+
+
+def figures(record: Record) -> dict[str, Chart]:
+    if not record.data["draws_used"]:
+        return {}
+    charts = {"fans": _fans(record)}
+    if len(_reported(record)):
+        charts["distributions"] = _cumulative(record)
+    if record.data["regret"] and record.data["regret"]["draws"]:
+        charts["regret"] = _regrets(record)
+    return charts
+
+
+def _fans(record: Record) -> Chart:
+    fans, level, year = record.tables["fans"], record.data["level"], record.data["first_year"]
+    plans, names = (list(fans[key].unique())[:_MOST_PLANS] for key in ("plan", "variable"))
+    size = (max(7.0, 3.1 * len(plans)), 1.4 + 1.9 * len(names))
+    figure, panels = style.panels(len(names), len(plans), size=size, sharex="col", sharey="row")
+    fishery = "npv_total" in record.tables["draws"]
+    for axes, (name, plan) in zip(panels, ((name, plan) for name in names for plan in plans), strict=True):
+        fan = fans[(fans["plan"] == plan) & (fans["variable"] == name)]
+        for share, end, alpha in ((level, "", 0.18), (50, "_quartile", 0.32)):
+            look = style.band(2) | {"alpha": alpha, "label": f"{share:g}% of draws"}
+            axes.fill_between(fan["t"], fan[f"lower{end}"], fan[f"upper{end}"], **look)
+        axes.plot(fan["t"], fan["median"], color=style.colour(2), label="median")
+        axes.plot(fan["t"], fan["baseline"], "--", color="black", linewidth=1, label="baseline")
+        axes.set_ylabel(AXIS_LABELS.get(name, name).replace(" (", "\n(") if fishery else style.text(name))
+        axes.set_title(style.text(plan_name(plan)) * (name == names[0]), fontsize=10)
+        axes.set_xlabel("Years of management" if fishery else "t")
+        if year is not None:
+            style.calendar_axis(axes, year)
+        axes.margins(x=0)
+        axes.label_outer()
+    style.legend(figure)
+    return Chart(figure, "The paths over the draws. The bands hold at each time, not for whole paths.")
+
+
+def _cumulative(record: Record) -> Chart:
+    draws = record.tables["draws"]
+    draws = draws[(draws["message"] == "").groupby(draws["draw"]).transform("all")]
+    keys = ["npv_total", "moratorium_years"] if "npv_total" in draws else ["objective"]
+    figure, panels = style.panels(1, len(keys), sharey=True)
+    for axes, key in zip(panels, keys, strict=True):
+        for index, (plan, rows) in enumerate(draws.dropna(subset=[key]).groupby("plan", sort=False)):
+            own = {} if plan in PLAN_NAMES else style.series(4 + index)
+            values = np.sort(rows[key])
+            axes.step(
+                np.r_[values[0], values],
+                np.linspace(0, 100, len(values) + 1),
+                where="post",
+                **plan_line(str(plan)) | own,
+            )
+        axes.set_xlabel(style.text(with_unit(*FIGURES[key])))
+    panels[0].set_ylabel("Draws at or below (%)")
+    style.legend(figure)
+    return Chart(figure, "Cumulative distributions over the draws.")
+
+
+def _regrets(record: Record) -> Chart:
+    plan, uncertain = record.data["regret"]["plan"], dict(list(record.data["uncertain"].items())[:12])
+    draws = record.tables["draws"].drop_duplicates("draw").set_index("draw")
+    regret = record.tables["regret"].set_index("draw")["regret"]
+    columns = min(len(uncertain), 2 if len(uncertain) == 4 else 3)
+    figure, panels = style.panels(-(-len(uncertain) // columns), columns, sharey=True)
+    for axes, (name, facts) in zip(panels, uncertain.items(), strict=False):
+        axes.plot(
+            draws.loc[regret.index, name], regret, ".", color=style.colour(2), rasterized=len(regret) > 2000
+        )
+        axes.axvline(facts["baseline"], **style.REFERENCE, label="baseline")
+        axes.set_xlabel(style.text(with_unit(name, facts["unit"])), fontsize=9)
+    for axes in panels[len(uncertain) :]:
+        axes.remove()
+    figure.supylabel(style.text(with_unit("Regret", MONEY if plan in PLAN_NAMES else "")), fontsize=10)
+    style.legend(figure)
+    return Chart(
+        figure, f"The regret of keeping to {plan_name(plan)}'s baseline path, against each parameter."
+    )

@@ -1,0 +1,168 @@
+"""Where tasks run: in this process, in local workers, or on a Dask cluster.
+
+A crew has seats. The tasks of one seat go to one process, which still has the neighbour's solution.
+"""
+
+import logging
+import pickle
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import ExitStack, contextmanager
+from time import monotonic
+from typing import Any, Protocol
+
+import hscopt
+from hscopt.errors import HscoptError, InputError
+from hscopt.studies.batch.journal import Answer
+from hscopt.studies.batch.worker import Task, serve
+from hscopt.studies.pool import process_pool
+
+CONNECT_SECONDS = 10
+IDLE_SECONDS = 300  # how long a cluster may have no workers; a batch queue can be slow to supply them
+
+
+class WorkerDied(Exception):
+    """The process ended in the middle of a task."""
+
+
+class Crew(Protocol):
+    def seats(self) -> Sequence[Hashable]: ...
+
+    def submit(self, seat: Any, task: Task) -> Future[list[Answer]]: ...
+
+    def result(self, seat: Any, future: Future[list[Answer]]) -> list[Answer]: ...
+
+
+class _Here:
+    def seats(self) -> Sequence[int]:
+        return [0]
+
+    def submit(self, seat: int, task: Task) -> Future[list[Answer]]:
+        future: Future[list[Answer]] = Future()
+        future.set_result(task())
+        return future
+
+    def result(self, seat: int, future: Future[list[Answer]]) -> list[Answer]:
+        return future.result()
+
+
+class _Local:
+    """A pool of one for each seat, so that a worker's death costs only its own task."""
+
+    def __init__(self, count: int, stack: ExitStack) -> None:
+        self._count, self._stack = count, stack
+        self._pools: dict[int, tuple[Executor, ExitStack]] = {}
+
+    def seats(self) -> Sequence[int]:
+        return range(self._count)
+
+    def submit(self, seat: int, task: Task) -> Future[list[Answer]]:
+        if seat not in self._pools:
+            own = self._stack.enter_context(ExitStack())
+            self._pools[seat] = own.enter_context(process_pool(1)), own
+        try:
+            return self._pools[seat][0].submit(task)
+        except BrokenExecutor:
+            self._pools.pop(seat)[1].close()
+            return self.submit(seat, task)
+
+    def result(self, seat: int, future: Future[list[Answer]]) -> list[Answer]:
+        try:
+            return future.result()
+        except BrokenExecutor as error:
+            self._pools.pop(seat)[1].close()
+            raise WorkerDied from error
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str, most: int | None) -> None:
+        self._client, self._address, self._most = client, address, most
+        self._workers: list[str] = []
+        self._asked, self._staffed = -float("inf"), monotonic()
+
+    def _lost(self, cause: object) -> HscoptError:
+        return HscoptError(f"the Dask cluster at {self._address} is lost ({cause}); start it again")
+
+    def seats(self) -> Sequence[str]:
+        if monotonic() - self._asked > 1:
+            try:
+                self._workers = sorted(self._client.nthreads())[: self._most]
+            except Exception as error:
+                raise self._lost("its scheduler does not answer") from error
+            self._asked = monotonic()
+            if self._workers:
+                self._staffed = self._asked
+            elif self._asked - self._staffed > IDLE_SECONDS:
+                raise self._lost(f"it has had no workers for {IDLE_SECONDS} s")
+        return self._workers
+
+    def submit(self, seat: str, task: Task) -> Future[list[Answer]]:
+        version = hscopt.__version__
+
+        # Nested, so that it travels by value and the scheduler needs no hscopt.
+        def hscopt_point(payload: bytes) -> Any:
+            import hscopt as installed
+
+            if installed.__version__ != version:
+                raise ImportError(f"it has hscopt {installed.__version__}")
+            return pickle.loads(payload)()
+
+        try:
+            executor = self._client.get_executor(workers=[seat], allow_other_workers=True, pure=False)
+            return executor.submit(hscopt_point, pickle.dumps(task))
+        except Exception as error:
+            raise self._lost("its scheduler does not answer") from error
+
+    def result(self, seat: str, future: Future[list[Answer]]) -> list[Answer]:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise WorkerDied from error
+        except ImportError as error:
+            raise InputError(
+                f"--scheduler {self._address}: a worker cannot run the study ({error}); "
+                f"install hscopt {hscopt.__version__} on every worker"
+            ) from error
+        except Exception as error:
+            raise self._lost(str(error) or "its scheduler stopped") from error
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    if not isinstance(address, str) or not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}/?", address):
+        raise InputError(f'--scheduler is "{address}"; give the address it prints, as tcp://HOST:PORT')
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask; install it with: pip install "hscopt[cluster]"') from None
+    logger = logging.getLogger("distributed")  # it logs a traceback for each failure that we explain
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        try:
+            client = Client(address.rstrip("/"), timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers there ({error}); "
+                "start one with `dask scheduler`, or leave the option out to use this machine"
+            ) from None
+        with client:
+            yield client
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
+def crew_of(workers: int | None, scheduler: str | None) -> Iterator[Crew]:
+    """At most `workers` processes: the scheduler's if there is one, or else this machine's."""
+    with ExitStack() as stack:
+        if scheduler is not None:
+            yield _Cluster(stack.enter_context(_connected(scheduler)), scheduler, workers)
+        elif workers and workers > 1:
+            yield _Local(workers, stack)
+        else:
+            stack.callback(serve)
+            yield _Here()

@@ -1,0 +1,232 @@
+"""Solving every point of a batch once, and making sure that starting from neighbours changed nothing."""
+
+import math
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import sleep
+from typing import Any
+
+import numpy as np
+
+from hscopt.errors import InputError
+from hscopt.nlp.symbolic import Array
+from hscopt.studies.batch.crews import Crew, WorkerDied, crew_of
+from hscopt.studies.batch.identity import digest, is_shipped
+from hscopt.studies.batch.journal import Answer, Journal, discard
+from hscopt.studies.batch.progress import Meter
+from hscopt.studies.batch.worker import Measure, Task
+from hscopt.studies.case import Case
+from hscopt.studies.pool import job_count
+
+MOST_POINTS = 100_000
+_POINTS_A_WORKER = 4  # fewer do not repay the start of a process
+_POINTS_A_SPOT_CHECK, _MOST_SPOT_CHECKS = 150, 20
+_DIED = "the worker process died twice at this point, perhaps for lack of memory"
+
+Item = tuple[int, tuple[str, ...]]  # a point, and the targets to solve there
+
+
+@dataclass
+class Execution:
+    """How a batch is run. Only `warm` can touch the answers; None is warm for the shipped models alone."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    folder: Path | None = None
+    progress: bool = False
+    warm: bool | None = None
+    journal: Path | None = field(default=None, init=False)  # for whoever saves the result to discard
+
+
+@dataclass
+class Batch:
+    """`values` has a row for each point and a column for each of `names`. `order` puts neighbours together.
+
+    `measure` adds to each verified answer; its repr must tell it from any other.
+    """
+
+    case: Case
+    targets: tuple[str, ...]
+    names: tuple[str, ...]
+    values: Array
+    order: Sequence[Item]
+    measure: Measure | None = None
+
+    def point(self, index: int) -> dict[str, float]:
+        return dict(zip(self.names, self.values[index].tolist(), strict=True))
+
+    def case_at(self, index: int) -> Case:
+        return self.case.with_values(self.point(index))
+
+
+@dataclass
+class Answers:
+    batch: Batch
+    journal: Journal
+    work: dict[str, Any]
+    warnings: list[str]
+
+    def __iter__(self) -> Iterator[Answer]:
+        for point in range(len(self.batch.values)):
+            for target in self.batch.targets:
+                yield self.journal.get(point, target)
+
+
+def solve_batch(batch: Batch, execution: Execution) -> Answers:
+    """Answer every point. The journal is left open for reading."""
+    case, count, jobs = batch.case, len(batch.values), execution.jobs
+    workers: int | None = job_count(jobs)
+    if execution.scheduler is not None:
+        workers = jobs
+    warm = is_shipped(case, batch.targets) if execution.warm is None else execution.warm
+    probes = [batch.case_at(point) for point in sorted({0, count // 2, count - 1})] + [case]
+    key = digest(case, batch.targets, probes, batch.names, batch.values.tobytes(), batch.measure, warm)
+    journal = Journal(execution.folder, key)
+    execution.journal = journal.path
+    total, resumed = count * len(batch.targets), len(journal)
+    items = [(p, left) for p, all in batch.order if (left := tuple(t for t in all if not journal.has(p, t)))]
+    if workers and execution.scheduler is None:
+        workers = min(workers, len(items) if jobs else len(items) // _POINTS_A_WORKER)
+    with (
+        _closed_on_failure(journal),
+        Meter(execution.progress) as meter,
+        crew_of(workers, execution.scheduler) as crew,
+    ):
+        if resumed:
+            meter.say(f"Resuming: {resumed} of {total} rows are done.")
+        elif journal.has_other_runs:
+            meter.say(f"The unfinished run in {execution.folder} had other inputs; starting afresh.")
+        shift = _Shift(batch, crew, meter)
+        try:
+            meter.begin("Solving", resumed, total)
+            shift.solve(items, journal.add, warm)
+            work, warnings = _spot_check(shift, journal)
+        except KeyboardInterrupt:
+            advice = "run the same command to go on" if journal.path else "with --out they would be kept"
+            meter.say(f"{len(journal)} of {total} rows are done; {advice}.")
+            raise
+    return Answers(batch, journal, {"resumed": resumed, **work}, warnings)
+
+
+@contextmanager
+def _closed_on_failure(journal: Journal) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        journal.close()
+        if not journal.is_worth_keeping:
+            discard(journal.path)
+        raise
+
+
+@dataclass
+class _Shift:
+    batch: Batch
+    crew: Crew
+    meter: Meter
+
+    def solve(self, items: Sequence[Item], keep: Callable[[Answer], None], warm: bool) -> None:
+        """Each seat works along a stretch of the items; one with none left takes half of the longest."""
+        series, batch, crew = uuid.uuid4().hex, self.batch, self.crew
+        stretches: dict[Hashable, deque[Item]] = {None: deque(items)}
+        busy: dict[Future[list[Answer]], tuple[Hashable, Task]] = {}
+        deaths: Counter[Item] = Counter()
+        waiting = False
+        while busy or any(stretches.values()):
+            seats, taken = crew.seats(), {seat for seat, _ in busy.values()}
+            if not seats and not waiting:
+                self.meter.say("Waiting for the scheduler to have workers.")
+            waiting = not seats
+            for seat in seats:
+                if seat not in taken and (item := _next_item(stretches, seat)):
+                    task = Task(series, item[0], batch.case_at(item[0]), item[1], warm, batch.measure)
+                    busy[crew.submit(seat, task)] = seat, task
+            if not busy:
+                sleep(0.2)
+            for future in wait(busy, timeout=1, return_when=FIRST_COMPLETED).done:
+                seat, task = busy.pop(future)
+                try:
+                    answers = crew.result(seat, future)
+                except WorkerDied:
+                    deaths[item := (task.point, task.targets)] += 1
+                    if len(task.targets) > 1 or deaths[item] == 1:  # again, each alone, to find the culprit
+                        stretches[seat].extendleft((task.point, (target,)) for target in task.targets)
+                        continue
+                    answers = [task.failed(task.targets[0], "crashed", _DIED)]
+                for answer in answers:
+                    keep(answer)
+                self.meter.advance(len(answers))
+
+
+def _next_item(stretches: dict[Hashable, deque[Item]], seat: Hashable) -> Item | None:
+    own = stretches.setdefault(seat, deque())
+    if not own:
+        owner = max(stretches, key=lambda other: len(stretches[other]))
+        longest = stretches[owner]
+        own.extendleft(longest.pop() for _ in range(math.ceil(len(longest) / (1 if owner is None else 2))))
+    return own.popleft() if own else None
+
+
+def _spot_check(shift: _Shift, journal: Journal) -> tuple[dict[str, Any], list[str]]:
+    """A start from a neighbour can end in another local optimum. Solve a few such points alone, and
+    if one differs, all of that target's."""
+    batch, settings = shift.batch, shift.batch.case.settings
+    started: dict[str, list[int]] = {target: [] for target in batch.targets}
+    solved, invalid = dict.fromkeys(batch.targets, 0), 0
+    moved: dict[str, list[int]] = {target: [] for target in batch.targets}
+    gaps = dict.fromkeys(batch.targets, 0.0)
+    for point, targets in batch.order:
+        for target in targets:
+            answer = journal.get(point, target)
+            invalid += answer["row"]["status"] == "invalid"
+            solved[target] += answer["solved"]
+            gaps[target] = max(gaps[target], answer.get("gap", 0))  # found before the run was stopped
+            started[target] += [point] * answer["warm"]
+            moved[target] += [point] * (answer["warm"] and answer["solved"])
+    if invalid == len(journal):
+        message = journal.get(0, batch.targets[0])["row"]["message"]
+        raise InputError(message)
+
+    sample: list[Item] = []
+    for target, points in moved.items():
+        size = min(math.ceil(len(points) / _POINTS_A_SPOT_CHECK), _MOST_SPOT_CHECKS)
+        sample += [(points[(k + 1) * len(points) // size - 1], (target,)) for k in range(size)]
+
+    def compare(alone: Answer) -> None:
+        first, second = journal.get(alone["point"], alone["plan"])["row"], alone["row"]
+        if "message" not in second:
+            gaps[alone["plan"]] = max(gaps[alone["plan"]], _gap(first, second))
+
+    shift.meter.begin("Checking alone", 0, len(sample))
+    shift.solve(sample, compare, warm=False)
+    doubtful = [target for target, gap in gaps.items() if gap > settings.path_limit]
+    again = [(point, (target,)) for target in doubtful for point in started[target]]
+    shift.meter.begin("Solving alone", 0, len(again))
+    shift.solve(again, lambda answer: journal.add(answer | {"gap": gaps[answer["plan"]]}), warm=False)
+    work = {
+        "solved": solved,
+        "warm_started": {t: 0 if t in doubtful else len(points) for t, points in moved.items()},
+        "checked_alone": len(sample),
+        "largest_gap_to_alone": max(gaps.values()) if sample else None,
+    }
+    warnings = [
+        f"{target}: a start from a neighbouring point gave another answer (by {gaps[target]:.2g}, "
+        "relatively), so every point was solved alone. The model may have several local optima."
+        for target in doubtful
+    ]
+    return work, warnings
+
+
+def _gap(first: dict[str, Any], second: dict[str, Any]) -> float:
+    """The largest relative difference in the objective or in a part of the NPV."""
+    gaps = [0.0]
+    for keys in (["objective"], ["npv_rents", "npv_conservation"]):
+        if all(first.get(key) is not None for key in keys):
+            a, b = (np.array([row[key] for key in keys]) for row in (first, second))
+            gaps.append(float(np.abs(a - b).max() / max(np.abs(a).sum(), np.abs(b).sum(), 1e-9)))
+    return max(gaps)

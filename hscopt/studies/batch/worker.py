@@ -1,0 +1,76 @@
+"""One point's work, in whichever process it is sent to."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hscopt.errors import HscoptError, InputError, SolveError
+from hscopt.solution.driver import forget
+from hscopt.studies.batch.journal import Answer
+from hscopt.studies.case import Case
+from hscopt.studies.plans import Run, run
+
+Measure = Callable[[Run], dict[str, Any]]
+
+_LOCK = threading.Lock()  # a Dask worker may have several threads, and the engine allows one
+_latest: dict[str, Run] = {}
+_serving = ""
+
+
+@dataclass(frozen=True)
+class Task:
+    """`series` names the tasks that may share solutions; the first of another series starts afresh."""
+
+    series: str
+    point: int
+    case: Case
+    targets: tuple[str, ...]
+    warm: bool
+    measure: Measure | None = None
+
+    def __call__(self) -> list[Answer]:
+        with _LOCK:
+            serve(self.series)
+            return [self._answer(target) for target in self.targets]
+
+    def failed(self, target: str, status: str, message: str) -> Answer:
+        row: dict[str, Any] = {"status": status, "objective": None, "checks": {}, "message": message}
+        return {"point": self.point, "plan": target, "row": row, "warm": False, "solved": False, "more": {}}
+
+    def _answer(self, target: str) -> Answer:
+        try:
+            found, warm = self._run(target)
+            row = found.summary | ({"message": found.failure} if found.failure else {})
+            more = self.measure(found) if self.measure and not found.failure else {}
+        except SolveError as error:
+            return self.failed(target, error.status, str(error))
+        except InputError as error:
+            return self.failed(target, "invalid", str(error))
+        except Exception as error:  # one point must not cost the user the others
+            return self.failed(target, "error", f"{type(error).__name__}: {error}")
+        solved = found.solution.work.solves > 0
+        return {"point": self.point, "plan": target, "row": row, "warm": warm, "solved": solved, "more": more}
+
+    def _run(self, target: str) -> tuple[Run, bool]:
+        """The run, and whether it started from a neighbour. If that fails, it starts as `solve` would."""
+        start = _latest.get(target) if self.warm else None
+        try:
+            found = run(self.case, target, start) if start else None
+        except HscoptError:
+            found = None
+        warm = found is not None and not found.failure
+        if found is None or found.failure:
+            found = run(self.case, target)
+        if self.warm and not found.failure:
+            _latest[target] = found
+        return found, warm
+
+
+def serve(series: str = "") -> None:
+    """Drop the solutions of any other series."""
+    global _serving
+    if series != _serving:
+        _serving = series
+        _latest.clear()
+        forget()

@@ -1,0 +1,67 @@
+"""The frontier between fishery rents and red knot value.
+
+A higher w makes the birds both more numerous and dearer. To show the trade-off alone, every path's
+red knots are valued again at the baseline's value function.
+"""
+
+import pickle
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hscopt.control.reading import read_model
+from hscopt.control.trees import Tree
+from hscopt.solution.checks import integrate
+from hscopt.solution.formulas import Formulas
+from hscopt.studies.plans import Run
+
+# These change which path a manager picks, but neither the stocks' dynamics nor the rents.
+_PREFERENCES = ("knot_value_scale", "knot_value_shape", "knot_value_threshold", "knot_target")
+
+
+@dataclass(frozen=True)
+class Revaluation:
+    baseline: dict[str, float]
+
+    def __call__(self, found: Run) -> dict[str, Any]:
+        if not found.is_fishery:
+            return {}
+        case, iterate = found.case.with_values(self.baseline), found.solution.iterate
+        formulas = Formulas([_discounted_value(pickle.dumps(case), found.target)], iterate.problem.slots)
+        edges = np.unique(np.clip(iterate.mesh.edges, 0, case.parameters.npv_years))
+        return {"revalued": float(integrate(lambda t: formulas(iterate.arguments(t), t), edges)[0])}
+
+
+@lru_cache(maxsize=8)
+def _discounted_value(case: bytes, target: str) -> Tree:
+    """A case cannot be hashed, but its pickle can."""
+    outputs = read_model(pickle.loads(case).build(target)).outputs
+    return "*", *(outputs.get(name, ("path", name)) for name in ("discount", "knot_value"))
+
+
+def revaluation(varied: Mapping[str, Mapping[str, Any]]) -> Revaluation | None:
+    """What to measure at each point, if the sweep varies how much red knots count."""
+    baseline = {
+        name: facts["baseline"]
+        for name, facts in varied.items()
+        if facts["parameter"] in _PREFERENCES and facts["meaning"] and len(facts["values"]) > 1
+    }
+    return Revaluation(baseline) if baseline else None
+
+
+def frontier_table(
+    summary: pd.DataFrame, revalued: Sequence[float | None], names: Sequence[str], preferences: Sequence[str]
+) -> pd.DataFrame:
+    """`efficient` marks a path that no other beats on both counts, under the same other parameters."""
+    table = summary[[*names, "plan", "npv_rents"]].assign(npv_conservation_baseline=np.array(revalued, float))
+    table = table.dropna().reset_index(drop=True).assign(efficient=False)
+    others = [name for name in names if name not in preferences]
+    for _, rows in table.groupby(others) if others else [((), table)]:
+        rows = rows.sort_values(["npv_rents", "npv_conservation_baseline"], ascending=False)
+        knots = rows["npv_conservation_baseline"]
+        table.loc[rows.index, "efficient"] = knots >= knots.cummax() - 1e-5 * knots.abs().max()
+    return table
