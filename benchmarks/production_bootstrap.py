@@ -65,12 +65,13 @@ def main() -> None:
             f"{fit.bootstrap['unsolved'] + fit.bootstrap['outside']} draws replaced"
         )
         for quantity, theirs in references.items():
+            ours = fit.bootstrap["intervals"][quantity]
             draws = np.random.default_rng(0).choice(fit.trials[quantity], (count, 2000))
             spreads = interval(np.vstack([np.full(2000, fit.data[quantity]), draws]), 80)
             for side, limit, spread in zip(("lower", "upper"), theirs, spreads, strict=True):
                 low, high = np.quantile(spread, [0.025, 0.975])
                 print(
-                    f"  {quantity} {side}: ours {fit.bootstrap['intervals'][quantity][side]:.5g}, ASPIC {limit:g}, "
+                    f"  {quantity} {side}: ours {ours[side]:.5g}, ASPIC {limit:g}, "
                     f"{'inside' if low <= limit <= high else 'OUTSIDE'} {low:.5g} to {high:.5g}"
                 )
 

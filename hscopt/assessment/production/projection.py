@@ -75,6 +75,9 @@ def project(
             "The stock cannot yield the interim catch, so it collapses before any scenario starts."
         )
 
+    if last["catch"][0] == 0 and any(amount.unit == "%" for s in scenarios for amount in s.amounts):
+        warnings.append("Nothing was caught in the last year, so every percentage of it is zero.")
+
     frames, summaries = [], []
     for scenario in scenarios:
         if len(scenario.amounts) > years:
