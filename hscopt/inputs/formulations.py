@@ -168,7 +168,8 @@ def explained() -> Iterator[None]:
 
 
 def _lacks_place(error: HscoptError) -> bool:
-    return isinstance(error, InputError) and ".py" not in str(error).split(": ")[0]
+    place = str(error).split(": ")[0]
+    return isinstance(error, InputError) and ".py" not in place and not place.startswith("solver profile")
 
 
 def _cause(error: BaseException) -> str:

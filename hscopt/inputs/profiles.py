@@ -34,6 +34,12 @@ class Profile:
     def origin(self) -> str:
         return f"solver profile {self.file or self.name}"
 
+    @property
+    def factorises_hessian(self) -> bool:
+        """If not, its progress depends on the variables having similar curvatures."""
+        approximate = self.options.get("hessian_approximation") == "limited-memory"
+        return not approximate and self.backend != "trust-constr"
+
     def with_options(self, **ipopt_options: Any) -> "Profile":
         """This profile with further IPOPT options; other back ends do not take them."""
         if self.backend not in _IPOPT_BACKENDS:

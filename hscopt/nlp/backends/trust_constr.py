@@ -44,8 +44,8 @@ def solve(program: Program, start: Point, profile: Profile) -> Outcome:
         return Outcome("unconverged", f"trust-constr stopped: {error}", Point(start.x), 0, _NAME)
     y = found.v[0] if len(program.row_lower) else np.zeros(0)
     point = Point(found.x, y, -program.lagrangian_gradient(found.x, y))
-    # As IPOPT does, accept a hundred times the tolerance where no more progress is possible.
-    if _converged(found, options, 100):
+    # As IPOPT does, accept ten times the tolerance where no more progress is possible.
+    if _converged(found, options, 10):
         return Outcome("optimal", "converged", point, found.nit, _NAME)
     cause = "the iteration limit was reached" if found.status == 0 else "the solver's steps became too small"
     return Outcome("unconverged", cause, point, found.nit, _NAME)
@@ -57,7 +57,7 @@ def _options(profile: Profile) -> dict[str, Any]:
             raise InputError(f"{profile.origin}: {unknown('option of trust-constr', name, _NUMBERS)}")
         if isinstance(value, str | bool) or value < 0:
             raise InputError(f"{profile.origin}: the option {name} is {value!r}; give a positive number")
-    return {"gtol": 1e-8, "barrier_tol": 1e-8, "verbose": 2 * profile.verbose, **profile.options}
+    return {"gtol": 1e-6, "barrier_tol": 1e-7, "verbose": 2 * profile.verbose, **profile.options}
 
 
 def _converged(state: Any, options: dict[str, Any], slack: float = 1) -> bool:
@@ -88,7 +88,7 @@ def _minimise(program: Program, x: Array, options: dict[str, Any]) -> Any:
     )
     # It keeps within the bounds, where roots and logarithms are defined, but must start strictly inside.
     margin = np.minimum(1e-2, (program.upper - program.lower) / 4)
-    bounded = np.isfinite(margin * program.lower).any() or np.isfinite(program.upper).any()
+    bounded = np.isfinite(program.lower).any() or np.isfinite(program.upper).any()
     return optimize.minimize(
         calls.objective,
         np.clip(x, program.lower + margin, program.upper - margin),
