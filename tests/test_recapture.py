@@ -254,6 +254,8 @@ def test_cohort_counts_may_be_wide_long_or_by_region(counts_of, text):
     ("text", "message"),
     [
         ("M,n,m\n5,20,6\n", r"row 2.*more recaptures \(6\) than marked animals at large \(5\)"),
+        ("M,n,m\n50,20,12%\n", "whole number, not a rate"),
+        ("t,M,n,m\n1,9,5,1\nTotal,9,5,1\n2,9,5,1\n", "row 3.*twice"),
         ("M,n,m\n50,5,6\n", "6 recaptures among only 5"),
         ("M,n,m\n50,20,0.12\n", "whole number, not a rate"),
         ("caught,recaps\n5,1\n6,2\n", "row 2.*more recaptures"),

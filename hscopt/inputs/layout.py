@@ -47,6 +47,8 @@ def lay_out(grid: Grid, expected: Collection[str], header_first: bool = False) -
     columns = [as_text(cell) for cell in header.cells] if header else [""] * len(body[0].cells)
     if header and _has_row_names(body, len(columns)):
         columns.insert(0, "")
+        if grid.separator == ",":  # decimal commas without quotes look the same
+            notes.append(f"{grid.name}: rows are one longer than the header; took the first as row names")
     body = [_fit(grid, row, len(columns)) for row in body]
     used = [i for i, name in enumerate(columns) if name or any(row.cells[i] != "" for row in body)]
     row_names = None

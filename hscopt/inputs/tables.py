@@ -142,7 +142,9 @@ class Table:
             if is_missing(cell):
                 continue
             value = number(cell, decimal)
-            if value is None or not math.isfinite(value):
+            if whole and as_text(cell).endswith("%"):
+                fault = "must be a whole number, not a rate or a share"
+            elif value is None or not math.isfinite(value):
                 fault = f"is not a number; {_remedy(as_text(cell), decimal, missing)}"
             elif whole and (value != round(value) or abs(value) > 2**53):
                 fault = "must be a whole number" + (", not a rate or a share" if 0 < value < 1 else "")

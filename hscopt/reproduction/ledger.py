@@ -58,7 +58,7 @@ def judge(claim: Claim, computed: Computed) -> dict[str, Any]:
         "claim": claim.text,
         "published": claim.published,
         "computed": value,
-        "tolerance": tolerance,
+        "tolerance": math.nan if verdict == "no data" else tolerance,
         "verdict": verdict,
         "unexpected": unexpected,
         "published_text": claim.printed,

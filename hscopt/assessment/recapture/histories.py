@@ -88,7 +88,9 @@ class Histories:
         for row, s in np.argwhere(~np.isin(self._caught, (0, 1))).tolist():
             text = table.texts(self._occasions[s], missing=True)[row]
             raise table.error(
-                f'"{text[:40]}" where a history needs 0 (not caught) or 1 (caught)', row, self._occasions[s]
+                f'"{text[:40] or "NA"}" where a history needs 0 (not caught) or 1 (caught)',
+                row,
+                self._occasions[s],
             )
         for column in (column for column in values if column not in self._occasions):
             if column == table.columns[0]:

@@ -119,6 +119,8 @@ def _labels(table: Table, columns: dict[str, str], rows: list[int], repeats: boo
     for row, label in zip(rows, labels, strict=True):
         if label in seen and not repeats:
             raise table.error(f'occasion "{label}" is given twice; keep one row', row, columns["occasion"])
+        if region_name(label) == ALL and len(rows) > 1:
+            raise table.error(f'"{label}" would count the occasions twice; remove the row', row)
         seen.add(label)
     return labels
 

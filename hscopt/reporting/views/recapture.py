@@ -14,6 +14,8 @@ _GROUPS = {"male": "males", "female": "females", "total": "animals", "all": "ani
 
 
 def _count(value: float) -> str:
+    if value >= 1e9:
+        return f"{value / 1e9:,.1f} billion"
     return f"{value / 1e6:,.2f} million" if value >= 1e6 else f"{value:,.0f}"
 
 
@@ -48,8 +50,7 @@ def _finding(data: dict[str, Any]) -> str:
             f"of {_count(stock['total']['abundance'])} in all ({span(stock['total'])})."
         )
     if eggs := data.get("egg_production"):
-        low, middle, high = (eggs[name] / 1e9 for name in ("lower", "eggs", "upper"))
-        text += f" The females lay {middle:,.4g} billion eggs ({low:,.4g} to {high:,.4g})."
+        text += f" The females lay {_count(eggs['eggs'])} eggs ({span(eggs)})."
     return text
 
 
@@ -79,6 +80,8 @@ def _notes(record: Record) -> list[str]:
             f"P {_p_value(effect['p_value'])}{rough}. {verdict} in when they are recaptured."
         )
     first = record.tables["counts"]["cohort"].iloc[0]
+    if "time-cohort" in data["models"]:
+        notes.append(f'In model "time-cohort" the unmarked are as catchable as the first cohort, "{first}".')
     for cohort, risk in effect.get("risk_differences", {}).items():
         notes.append(
             f'The risk of recapture of cohort "{first}" less that of "{cohort}" is {risk["difference"]:.2g} '
@@ -107,8 +110,9 @@ def page(record: Record) -> Page:
         "upper": (f"{level} upper", _animals),
     }
     se = {"se": ("SE", _animals)}
+    point = {"abundance": estimate["abundance"]} | se
     place = {"region": "Region", "cohort": "Cohort", "occasion": "Occasion"}
-    counts = {"marked": "Marked", "recaptured": "Recaptured"}
+    counts = {"marked": ("Marked", ",d"), "recaptured": ("Recaptured", ",d")}
     aic = {"parameters": "Parameters", "aic": ("AIC", ",.2f"), "delta_aic": ("AIC above best", ",.2f")}
     tests = {"simpler": "Model", "richer": "Against", "statistic": ("Chi-square", ",.2f"), "df": "df"}
     rates = {
@@ -135,16 +139,20 @@ def page(record: Record) -> Page:
         ),
         "pooled": (
             "Chapman estimates by region and cohort",
-            place | counts | {"abundance": estimate["abundance"]} | se,
+            place | counts | point,
             True,
         ),
         "chapman": (
             "All Chapman estimates",
-            place | counts | {"examined": "Examined"} | estimate | se,
+            place | counts | {"examined": ("Examined", ",d")} | point,
             False,
         ),
         "capture_probabilities": ("Capture probabilities", probability, False),
-        "counts": ("Counts as read", place | counts | {"unmarked": "Unmarked, whole occasion"}, False),
+        "counts": (
+            "Counts as read",
+            place | counts | {"unmarked": ("Unmarked, whole occasion", ",d")},
+            False,
+        ),
     }
     frames = frames | {"closed_forms": _closed_forms(data)}
     if "chapman" in frames and len(pooled := frames["chapman"].query("occasion == 'all'")) > 1:

@@ -84,7 +84,9 @@ def page(record: Record) -> Page:
     ]
     notes = notes if causes else []
     tables += [*ledgers, *notes, *shown] if selected else [*notes, *shown, *ledgers]
-    hint = [] if selected else ["The report lists every claim, and so does --paper NAME."]
+    hint = (
+        [] if selected else ["--paper NAME prints every claim of a paper; the report of --out DIR has all."]
+    )
     return Page("The papers, recomputed", _finding(record.data), tables, notes=hint)
 
 
