@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 from hscopt.errors import InputError
@@ -31,7 +32,7 @@ CHANGES = {
 
 @dataclass(frozen=True)
 class Period:
-    """Starts in the calendar year `year`, or `after` years of management; ends at `ends`, or `lasts` years."""
+    """From the calendar `year`, or `after` years of management; until `ends`, or it `lasts` some years."""
 
     year: float | None = None
     after: float = 0.0
@@ -58,6 +59,18 @@ class Level:
     period: Period = Period()
 
 
+Span = tuple[float, float, float]  # start and end in years of management, and the value
+
+
+def spans_of(levels: tuple[Level, ...], first_year: float, name: str) -> list[Span]:
+    """Levels in order of time. They may not overlap, unless they are closures."""
+    spans = sorted((*level.period.times(first_year, name), level.value) for level in levels)
+    for earlier, later in pairwise(spans):
+        if later[0] < earlier[1] and name != "closure":
+            raise InputError(f"{name} has two values in {first_year + later[0]:g}; keep its periods apart")
+    return spans
+
+
 @dataclass(frozen=True)
 class Change:
     """Levels over periods ("steps"), points joined by "lines", or "growth" at a yearly rate."""
@@ -66,9 +79,10 @@ class Change:
     form: str = "steps"
 
     def schedule(self, usual: float, first_year: float, horizon: float, name: str) -> Schedule:
-        spans = sorted((*level.period.times(first_year, name), level.value) for level in self.levels)
         if self.form == "lines":
-            return Schedule(usual, tuple(s[0] for s in spans), tuple(s[2] for s in spans), "lines")
+            points = sorted((level.period.times(first_year, name)[0], level.value) for level in self.levels)
+            return Schedule(usual, tuple(t for t, _ in points), tuple(v for _, v in points), "lines")
+        spans = spans_of(self.levels, first_year, name)
         if self.form == "growth":
             start, end, rate = spans[0]
             # Past the horizon, so that the same path serves a plan that starts in another year.
@@ -76,8 +90,6 @@ class Change:
             return Schedule(usual, (start, end), (usual, usual * (1 + rate) ** (end - start)), "growth")
         steps: dict[float, float] = {}
         for start, end, value in spans:
-            if start < max(steps, default=0):
-                raise InputError(f"{name} has two values in {first_year + start:g}; keep its periods apart")
             steps |= {start: value, end: usual}
         steps.pop(math.inf, None)
         return Schedule(usual, tuple(steps), tuple(steps.values()))
@@ -90,12 +102,13 @@ class ConstantEffort:
 
 @dataclass(frozen=True)
 class ThresholdRule:
-    """`effort` while `stock` ("crabs" or "knots") is above `threshold`, and `effort_below` under it."""
+    """`effort` if `stock` ("crabs" or "knots") is at `threshold` or above at a review, else `effort_below`."""
 
     stock: str
     threshold: float
     effort: float
     effort_below: float = 0.0
+    review_years: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -132,6 +145,7 @@ class Instruments:
     changes: Mapping[str, Change] = field(default_factory=dict)
     rents_dissipated: Mapping[str, float] = field(default_factory=dict)  # by plan; "" for any other
     policy: Policy | None = None
+    initial_harvest: float | str | None = None  # for harvest_change_limit: a number, or "open-access"
 
     def __bool__(self) -> bool:
         return self != Instruments()

@@ -45,7 +45,7 @@ MOST_SCENARIOS = 200
 _POLICIES = ("harvest_schedule", "constant_effort", "threshold_rule")
 _KEYS = (
     *("description", "extends", "plans", "parameters", "uncertainty"),
-    *("management_starts", "rents_dissipated", *LIMITS, *CHANGES, *_POLICIES),
+    *("management_starts", "rents_dissipated", "initial_harvest", *LIMITS, *CHANGES, *_POLICIES),
 )
 Settings = dict[str, Any]  # a scenario's table, with its values checked; None removes an inherited key
 
@@ -170,7 +170,7 @@ def _checked(table: Mapping[str, Any], folder: Path) -> Settings:
                 raise InputError(f"a scenario evaluates one policy; keep one of {', '.join(_POLICIES)}")
             settings["policy"] = _policy(key, value, folder)
         else:
-            removed = value is False and key in (*LIMITS, *CHANGES, "rents_dissipated")
+            removed = value is False and key in (*LIMITS, *CHANGES, "rents_dissipated", "initial_harvest")
             settings[key] = None if removed else _setting(key, value)
     if (start := settings.pop("management_starts", None)) is not None:
         if "open_access_years" in map(FIELDS.get, settings.get("parameters", {})):
@@ -192,6 +192,8 @@ def _setting(key: str, value: Any) -> Any:
         return read.change(key, value)
     if key == "management_starts":
         return read.calendar_year(key, value)
+    if key == "initial_harvest":
+        return value if value == "open-access" else read.amount(key, value, LIMITS["harvest_cap"])
     if key == "rents_dissipated":
         shares = {_plan(p): v for p, v in value.items()} if isinstance(value, Mapping) else {"": value}
         if "open-access" in shares:
@@ -250,7 +252,9 @@ def _scenario(
         name,
         settings.get("description", ""),
         settings.get("parameters", {}),
-        Instruments(limits, changes, settings.get("rents_dissipated") or {}, policy),
+        Instruments(
+            limits, changes, settings.get("rents_dissipated") or {}, policy, settings.get("initial_harvest")
+        ),
         plans,
         settings.get("uncertainty", {}),
         shared,

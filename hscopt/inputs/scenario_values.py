@@ -133,7 +133,7 @@ def change(name: str, given: Any) -> Change:
 
 
 def threshold_rule(given: Any) -> ThresholdRule:
-    check_keys("threshold_rule", given, ("crabs", "knots", "effort", "effort_below"))
+    check_keys("threshold_rule", given, ("crabs", "knots", "effort", "effort_below", "review_years"))
     stocks = [stock for stock in ("crabs", "knots") if stock in given]
     if len(stocks) != 1 or "effort" not in given:
         raise InputError(
@@ -145,6 +145,7 @@ def threshold_rule(given: Any) -> ThresholdRule:
         amount(f"threshold_rule.{stocks[0]}", given[stocks[0]], unit),
         amount("threshold_rule.effort", given["effort"]),
         amount("threshold_rule.effort_below", given.get("effort_below", 0)),
+        amount("threshold_rule.review_years", given.get("review_years", 1), "years", most=100, least=0.25),
     )
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,15 @@ from hscopt.errors import InputError, SolveError, unknown
 from hscopt.inputs.formulations import Formulations, explained
 from hscopt.inputs.overrides import overriding
 from hscopt.inputs.parameters import DERIVED, FIELDS, Parameters, field_named, number
-from hscopt.inputs.scenario import Instruments, Scenario
+from hscopt.inputs.scenario import POLICY, Instruments, Scenario
+from hscopt.inputs.scenario_file import placed
 from hscopt.inputs.schedule import Trends
 from hscopt.solution.driver import using
 from hscopt.solution.settings import Settings
+from hscopt.studies import instruments as levers
 
 PLANS = {"open-access": "open_access", "ssfm": "ssfm", "bio-ebfm": "bio_ebfm", "econ-ebfm": "econ_ebfm"}
+_MODULES = PLANS | {POLICY: "evaluated_policy"}
 Values = Mapping[str, Any] | Parameters | None
 Amendment = Callable[[Any], None]
 
@@ -28,7 +31,8 @@ class Case:
     """A case can be pickled, and needs no file afterwards.
 
     `values` are by name as typed: the paper's parameters, or mutable Params of the user's own.
-    A *target* is a key of PLANS, or what `including` returned for a user's file.
+    A *target* is a key of PLANS, "policy" (the one that the scenario evaluates), or what `including`
+    returned for a user's file.
     """
 
     values: Mapping[str, float] = field(default_factory=dict)
@@ -54,12 +58,25 @@ class Case:
         if scenario is None:
             return self
         case = replace(self, values=scenario.parameters, instruments=scenario.instruments, scenario=scenario)
-        return case.with_values(self.values)
+        case = case.with_values(self.values)
+        if self.values.keys() & FIELDS.keys():
+            _ = replace(self, values=case.values).parameters  # either side may be at fault, so name neither
+        with placed(scenario.place):
+            levers.check(case)
+        return case
+
+    def usual_targets(self) -> list[str]:
+        """What to solve when the user names no plan: the scenario's choice, its policy, or all four plans."""
+        if self.scenario and self.scenario.plans:
+            return list(self.scenario.plans)
+        if self.instruments.policy is not None:
+            return [POLICY]
+        return [plan for plan in PLANS if not levers.refusal(self.instruments, plan)]
 
     def including(self, target: str | Path) -> tuple["Case", str]:
         """The case that can build what a user named, a plan or a file, and its name as a target."""
         plan = str(target).lower().replace("_", "-")
-        if plan in PLANS:
+        if plan in _MODULES:
             return self, plan
         path = Path(target)
         if path.suffix.lower() != ".py":
@@ -84,8 +101,12 @@ class Case:
         return bool(inspect.signature(self._builder(target)).parameters)
 
     def build(self, target: str, amend: Amendment | None = None) -> Any:
-        """The target's undiscretised model, after `amend` has changed it in place."""
-        return self._build(target, amend)[0]
+        """The target's undiscretised model with the instruments, after `amend` has changed it in place."""
+        model = self._build(target, amend)[0]
+        if self.instruments:
+            with self.blaming(target):
+                levers.require_feasible(self, target)
+        return model
 
     def settable(self, target: str) -> dict[str, float]:
         """The value of every name that can be set for this target."""
@@ -93,7 +114,10 @@ class Case:
         return (self.parameters.values() if self.takes_parameters(target) else {}) | seen
 
     def check_names(self, targets: Sequence[str], names: Sequence[str] | None = None) -> None:
-        """Refuse a name (of `values`, unless given) that none of the targets has."""
+        """Refuse a name (of `values`, unless given) that none of the targets has, and a scenario that
+        fits none of them."""
+        with self._in_scenario():
+            levers.check_targets(self.instruments, list(targets))
         paper = any(self.takes_parameters(target) for target in targets)
         wanted = [
             name for name in (self.values if names is None else names) if not (paper and name in FIELDS)
@@ -104,12 +128,16 @@ class Case:
                 known |= self.settable(target)
         for name in wanted:
             if name not in known:
-                if paper or name in DERIVED:
-                    field_named(name, tuple(known))
-                raise InputError(f"{self.path(targets[0])}: {unknown('parameter', name, known)}")
+                with self._in_scenario(self.scenario is not None and name in self.scenario.parameters):
+                    if paper or name in DERIVED:
+                        field_named(name, tuple(known))
+                    raise InputError(f"{self.path(targets[0])}: {unknown('parameter', name, known)}")
+
+    def _in_scenario(self, at_fault: bool = True) -> AbstractContextManager[None]:
+        return placed(self.scenario.place) if self.scenario and at_fault else nullcontext()
 
     def path(self, target: str) -> str:
-        return self.formulations.path(PLANS.get(target, Path(target).stem))
+        return self.formulations.path(_MODULES.get(target, Path(target).stem))
 
     @contextmanager
     def blaming(self, target: str) -> Iterator[None]:
@@ -122,19 +150,19 @@ class Case:
                 raise
             raise InputError(f"{self.path(target)}: {error}") from None
         except SolveError as error:
-            raise SolveError(
-                f"{target}: {error}".replace(f"{target}: {target}: ", f"{target}: "), error.status
-            ) from None
+            cause = levers.plainer(self, error)
+            raise SolveError(f"{target}: {str(cause).removeprefix(f'{target}: ')}", cause.status) from None
 
     def describe(self, targets: Sequence[str]) -> dict[str, Any]:
         """The inputs, for a run folder."""
         paper = any(self.takes_parameters(target) for target in targets)
         values = self.parameters.values() if paper else {}
         own = {name: value for name, value in self.values.items() if not (paper and name in FIELDS)}
-        return {"parameters": values | own, "set": dict(self.values), **self.settings.describe()}
+        named = {"scenario": self.scenario.name} if self.scenario else {}
+        return {"parameters": values | own, "set": dict(self.values), **named, **self.settings.describe()}
 
     def _builder(self, target: str) -> Callable[..., Any]:
-        builder = getattr(self.formulations.module(PLANS.get(target, Path(target).stem)), "build", None)
+        builder = getattr(self.formulations.module(_MODULES.get(target, Path(target).stem)), "build", None)
         if not callable(builder):
             raise InputError(
                 f"{self.path(target)}: there is no function build; "
@@ -151,8 +179,11 @@ class Case:
             model = builder(*arguments)
             if not isinstance(model, pyo.Block) or not model.is_constructed():
                 raise InputError(
-                    f"build returned {type(model).__name__}; end it with `return m`, where m is a pyo.ConcreteModel"
+                    f"build returned {type(model).__name__}; "
+                    "end it with `return m`, where m is a pyo.ConcreteModel"
                 )
+            if self.instruments or target == POLICY:
+                levers.apply(self, target, model)
             if amend is not None:
                 amend(model)
         return model, seen
