@@ -43,7 +43,10 @@ class Run:
         return self.solution.failure and f"{self.target}: {self.solution.failure}"
 
     def present_value(self, flow: str, start: float, end: float) -> float:
-        """The value at t = 0 of a flow, such as "rent", between two times."""
+        """The value at t = 0 of a flow, such as "rent" (less any that is dissipated), between two times."""
+        if flow == "rent" and "dissipated_rent" in self.solution.names:
+            lost = self.present_value("dissipated_rent", start, end)
+            return self.solution.integral(flow, start, end, weight="discount") - lost
         return self.solution.integral(flow, start, end, weight="discount")
 
     @cached_property
