@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+KNOT_COUNTS = (50.360, 15.395)  # thousands, at the peaks of 1998 and 2008
+
 
 def crab_recruitment_rate(
     eggs_per_female: float = 80_300,
@@ -45,7 +47,7 @@ def birder_surplus() -> tuple[float, float]:
 
 def knot_value_curve(
     shape: float = 2 / 3,
-    counts: tuple[float, float] = (50.360, 15.395),
+    counts: tuple[float, float] = KNOT_COUNTS,
     surplus: tuple[float, float] | None = None,
 ) -> tuple[float, float]:
     """w and R_m (S1.4): the value function through two points (thousands of red knots, surplus)."""

@@ -1,0 +1,1 @@
+"""Calibration of the bioeconomic model (Tan and Jardine, supplement S1.6)."""
