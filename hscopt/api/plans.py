@@ -6,12 +6,14 @@ from typing import Any
 
 from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.parameters import Parameters
+from hscopt.inputs.scenario_file import ScenarioSource, read_scenario, read_scenarios
 from hscopt.reporting.result import Result
 from hscopt.solution.settings import Settings
 from hscopt.studies.case import Case
 from hscopt.studies.compare import compare_study
 from hscopt.studies.describe import parameters_study, show_study
 from hscopt.studies.init import make_study
+from hscopt.studies.scenarios import scenarios_study, solve_scenario
 from hscopt.studies.solve import solve_study
 
 Location = str | Path
@@ -35,6 +37,8 @@ def make_case(
 def compare(
     parameters: Changes = None,
     *,
+    scenario: ScenarioSource | None = None,
+    jobs: int | None = None,
     formulations: Location | None = None,
     solver: Location | None = None,
     scheme: str = "radau",
@@ -47,8 +51,14 @@ def compare(
     `parameters` changes values by name or symbol, such as `{"rho": 0.03}`. Raises InputError for bad
     input and SolveError if a plan has no solution. If one fails its checks, the result is not `.ok` and
     has no tables.
+
+    `scenario` is a scenario file, a shipped scenario's name, or a dictionary laid out like the file. The
+    result is then a table of scenarios by plans, solved in `jobs` processes, in which a plan without a
+    solution is a row with its reason.
     """
     case = make_case(parameters, formulations, solver, scheme, elements, tol, verbose)
+    if scenario is not None:
+        return Result(scenarios_study(case, read_scenarios(scenario), jobs))
     return Result(compare_study(case))
 
 
@@ -56,6 +66,7 @@ def solve(
     target: Location,
     parameters: Changes = None,
     *,
+    scenario: ScenarioSource | None = None,
     sensitivity: bool = False,
     formulations: Location | None = None,
     solver: Location | None = None,
@@ -70,6 +81,8 @@ def solve(
     arguments, and failures, are as in `compare`.
     """
     case, name = make_case(parameters, formulations, solver, scheme, elements, tol, verbose).including(target)
+    if scenario is not None:
+        return Result(solve_scenario(case, read_scenario(scenario), name, sensitivity))
     return Result(solve_study(case, name, sensitivity))
 
 

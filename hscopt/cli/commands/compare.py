@@ -9,11 +9,13 @@ def register(app: typer.Typer) -> None:
     @app.command("compare")
     def compare(
         settings: options.Set = None,
+        scenario: options.Scenario = None,
         formulations: options.Formulations = None,
         solver: options.Solver = None,
         scheme: options.Scheme = options.SchemeName.radau,
         elements: options.Elements = None,
         tol: options.Tol = None,
+        jobs: options.Jobs = None,
         out: options.Out = None,
         json: options.Json = False,
         verbose: options.Verbose = False,
@@ -24,6 +26,8 @@ def register(app: typer.Typer) -> None:
         output.deliver(
             lambda: compare(
                 options.parse_settings(settings),
+                scenario=scenario,
+                jobs=jobs,
                 formulations=formulations,
                 solver=solver,
                 scheme=scheme.value,

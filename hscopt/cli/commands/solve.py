@@ -18,6 +18,7 @@ def register(app: typer.Typer) -> None:
         target: options.Target,
         sensitivity: Sensitivity = False,
         settings: options.Set = None,
+        scenario: options.Scenario = None,
         formulations: options.Formulations = None,
         solver: options.Solver = None,
         scheme: options.Scheme = options.SchemeName.radau,
@@ -34,6 +35,7 @@ def register(app: typer.Typer) -> None:
             lambda: solve(
                 target,
                 options.parse_settings(settings),
+                scenario=scenario,
                 formulations=formulations,
                 solver=solver,
                 scheme=scheme.value,

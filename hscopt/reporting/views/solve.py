@@ -8,6 +8,7 @@ from hscopt.record import Record
 from hscopt.reporting import style
 from hscopt.reporting.fishery import plan_name, shadow_price_chart, trajectory_charts
 from hscopt.reporting.page import Chart, Page, Table, show
+from hscopt.reporting.views.scenarios import scenario_tables
 
 _MOST_PANELS, _MOST_BARS = 12, 20
 
@@ -33,6 +34,7 @@ def page(record: Record) -> Page:
         tables.append(
             Table(caption, values, {name: (label, ",.2f") for name, label in names.items()}, name="npv")
         )
+    tables += scenario_tables(record) if "window" in data else []
     tables.append(_path_table(record))
     if data["scalars"]:
         tables.append(_listing("Integrals and other scalars", data["scalars"], "Value"))
@@ -46,7 +48,7 @@ def page(record: Record) -> Page:
         columns |= {"derivative": ("Derivative", ".5g"), "elasticity": ("Elasticity", ".4f")}
         tables.append(Table("Sensitivity of the optimal objective", record.tables["sensitivity"], columns))
     notes = [f"Solved by {data['solver']} on {data['elements']:,} elements ({data['scheme']})."]
-    return Page(title, finding, tables, data["notes"], notes, data["checks"])
+    return Page(title, finding, tables, data["notes"] + data.get("warnings", []), notes, data["checks"])
 
 
 def _years(record: Record) -> float:
