@@ -23,6 +23,7 @@ from hscopt.errors import HscoptError
 _ORDER = (
     "compare",
     "solve",
+    "show",
     "sweep",
     "init",
     "solvers",

@@ -21,6 +21,7 @@ from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout, moved_switches, refinement_factors
 from hscopt.solution.residuals import Residuals
 from hscopt.solution.settings import Settings
+from hscopt.solution.singular import penalty_strengths
 from hscopt.solution.solution import Solution
 from hscopt.solution.transcription import Transcription
 
@@ -104,6 +105,7 @@ class _Search:
         self.width = _FIRST_WIDTH if problem.has_kinks else 0.0
         self.adaptive = settings.elements is None
         self.iterate: Iterate | None = None
+        self.strengths: dict[str, float] = {}
         if start is not None and start.iterate.problem.slots == problem.slots:
             known = start.iterate.problem
             if (known.system.start, known.system.end) == (problem.system.start, problem.system.end):
@@ -120,6 +122,7 @@ class _Search:
         for number in range(_MOST_PASSES):
             mesh = self.layout.mesh(self.problem, self.settings)
             iterate = self.iterate = self._solve(mesh, number)
+            iterate.singular = tuple(self.strengths)
             residuals, used = Residuals(iterate), self.layout
             last = number == _MOST_PASSES - 1
             if not last and self._advance(residuals, caution, number):
@@ -149,12 +152,15 @@ class _Search:
         """Choose the next width and layout; say whether they differ from the iterate's."""
         iterate, before = residuals.iterate, self.layout
         self.width = self._next_width(iterate)
+        singular = {} if self.strengths else penalty_strengths(residuals, min(self.settings.tol, 1e-5))
+        if singular:
+            self.strengths, self.layout = singular, replace(self.layout, switches=())
         if self.adaptive and self.settings.scheme.order > 1:
-            factors = refinement_factors(residuals, self.settings, caution, self.width)
+            factors = refinement_factors(residuals, self.settings, caution, self.width, tuple(self.strengths))
             finer = self.layout.finer(iterate.mesh, factors)
             if len(self.layout.grid) < len(finer.grid) <= _MOST_ELEMENTS:
                 self.layout = finer
-            if number < _MOST_MOVES or self.layout is not before:
+            if not self.strengths and (number < _MOST_MOVES or self.layout is not before):
                 self.layout = moved_switches(self.layout, residuals, self.settings)
         return self.layout is not before or self.width != iterate.width
 
@@ -183,7 +189,7 @@ class _Search:
         for guess in self._guesses(mesh):
             for attempt in (profile, profile.with_options(mu_strategy="monotone"))[: 1 + (len(failures) < 3)]:
                 if attempt is profile or (attempt != profile and failures[-1][1].status != "infeasible"):
-                    found = solve_on_mesh(transcription, guess, attempt, self.work)
+                    found = solve_on_mesh(transcription, guess, attempt, self.work, self.strengths)
                     if isinstance(found, Iterate):
                         return found
                     failures.append((guess, found))

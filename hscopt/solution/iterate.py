@@ -54,6 +54,7 @@ class Iterate:
     width: float = 0.0  # over which kinks were rounded
     objective: float = np.nan  # as minimised, by the scheme's own quadrature
     determined_until: float = np.inf
+    singular: tuple[str, ...] = ()  # controls whose jumps were rounded, to keep a singular arc smooth
 
     def curve(self, name: str) -> Curve:
         path = self.problem.system.paths[name]

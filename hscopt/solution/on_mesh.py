@@ -17,6 +17,7 @@ from hscopt.solution.discounting import discount_factor
 from hscopt.solution.integrator import IntegrationError, Simulation
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
+from hscopt.solution.singular import slope_penalty
 from hscopt.solution.transcription import Placement, Transcription, linear_block
 
 # The solver's tolerance settles the path while the discount factor is above the first share of its
@@ -81,11 +82,14 @@ def first_guesses(problem: Problem, mesh: Mesh, width: float) -> Iterator[Iterat
 
 
 def solve_on_mesh(
-    transcription: Transcription, guess: Iterate, profile: Profile, work: Work
+    transcription: Transcription, guess: Iterate, profile: Profile, work: Work, strengths: dict[str, float]
 ) -> Iterate | Outcome:
     """The optimal iterate, or the outcome of the attempt that failed."""
     program, start = transcription.program, transcription.point(guess)
+    program = replace(program, blocks=program.blocks + slope_penalty(transcription, guess, strengths))
     sizes = _sizes(transcription, guess)
+    if not profile.factorises_hessian and transcription.problem.controls:
+        sizes = sizes / np.sqrt(_weights(transcription, guess))
     outcome = work.count(Reduction(program, start.x, sizes).solve(start, profile))
     if not outcome.ok:
         return outcome
@@ -130,6 +134,14 @@ def _sizes(transcription: Transcription, guess: Iterate) -> Array:
         sizes[columns] = guess.scales[guess.problem.place[name]]
     sizes[transcription.size - len(guess.scalars) :] = guess.scales[len(guess.problem.paths) :]
     return sizes
+
+
+def _weights(transcription: Transcription, guess: Iterate) -> Array:
+    """How much each column's time counts in the objective, and so in its curvature; at most one."""
+    mesh = transcription.mesh
+    times = np.maximum(transcription.column_times, mesh.edges[0])
+    weights = discount_factor(guess)(times) * mesh.widths[mesh.element_of(times)]
+    return np.maximum(weights / weights.max(), _FAINT / 10)
 
 
 def explain_failure(

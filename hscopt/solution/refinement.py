@@ -85,7 +85,9 @@ class Layout:
         return replace(self, grid=grid)
 
 
-def refinement_factors(residuals: Residuals, settings: Settings, caution: float, width: float) -> Array:
+def refinement_factors(
+    residuals: Residuals, settings: Settings, caution: float, width: float, singular: tuple[str, ...]
+) -> Array:
     """By how much each element should shrink. `caution` tightens every target; `width` is the next one."""
     iterate, mesh = residuals.iterate, residuals.iterate.mesh
     path, optimality = settings.path_limit / caution, settings.optimality_limit / caution
@@ -107,6 +109,14 @@ def refinement_factors(residuals: Residuals, settings: Settings, caution: float,
         ):
             limit = optimality / 2 if mean > optimality / 2 else np.where(wide, 2 * optimality, np.inf)
             factors = np.maximum(factors, _shrink(errors * counted, limit, 3))
+    for name in singular:
+        # Resolve the quick turns by which a singular control joins its bounds.
+        values = iterate.values[name].reshape(len(mesh.widths), -1)
+        may_jump = np.isin(mesh.edges[:-1], iterate.problem.system.times)
+        before = np.where(may_jump, values[:, 0], np.roll(values[:, -1], 1))
+        change = np.ptp(np.c_[before, values], axis=1) / iterate.scales[iterate.problem.place[name]]
+        wide = mesh.widths > (mesh.edges[-1] - mesh.edges[0]) / 1000
+        factors = np.maximum(factors, wide * np.minimum(change / 0.03, 3.9))
     if width > 0:
         distances = iterate.problem.running.kinks(iterate.arguments(mesh.edges), mesh.edges)
         nearest = np.where(

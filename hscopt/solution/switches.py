@@ -72,6 +72,13 @@ def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float
             direction * (mesh.times[points] - bound) / span, slack[points], min(degree, len(points) - 1)
         )
 
+    if iterate.singular and len(run) > 2 * count:
+        # The jump was rounded into a ramp, which ends where the climb slackens: keep the area under it.
+        ramp = np.r_[run[0] - direction, run]
+        climb = np.diff(slack[ramp]) / np.abs(np.diff(mesh.times[ramp]))
+        ramp = ramp[: max(int(np.argmax(climb < 0.2 * np.maximum.accumulate(climb))), 1) + 1]
+        return float(mesh.times[ramp[-1]] - np.trapezoid(slack[ramp], mesh.times[ramp]) / slack[ramp[-1]])
+
     # A control that leaves its limit gradually: follow it back to where it meets the limit.
     roots = np.roots(trend(run[:3], 2))
     roots = roots[np.isreal(roots) & (roots.real > -0.5) & (roots.real < 1)].real

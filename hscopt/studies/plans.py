@@ -75,7 +75,8 @@ class Run:
         closures = [[max(a, 0.0), b] for a, b in solution.spans_at_zero("effort") if b > 0]
         if "effort" in solution.iterate.problem.states and solution.objective is None:
             closures = closures if solution("effort", 0) == 0 else []  # a small fleet is not a closure
-        levels = ["crabs", "knots", "effort", "harvest"]
+        # The mean over the middle twentieth of the horizon, far from both its ends.
+        levels = {name: solution.integral(name, 0.475 * end, 0.525 * end) * 20 / end for name in _FISHERY[:4]}
         figures = (
             rents,
             knots,
@@ -84,7 +85,7 @@ class Run:
             rents + knots + later_rents + later_knots,
             closures,
             closures[0][1] if closures and closures[0][0] == 0 else 0.0,
-            {"t": end / 2, **dict(zip(levels, solution.values(levels, end / 2)[0].tolist(), strict=True))},
+            {"t": end / 2, **levels},
             self._lowest("knots", years),
         )
         return dict(zip(_FIGURES, figures, strict=True))

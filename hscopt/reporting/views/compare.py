@@ -27,7 +27,7 @@ def page(record: Record) -> Page:
         name="npv",
     )
     levels = Table(
-        f"Closures, and long-run levels (year {middle:g})",
+        f"Closures, and long-run levels (around year {middle:g})",
         summary,
         {
             "plan": "Plan",
