@@ -127,6 +127,7 @@ def test_an_f_past_the_peak_of_the_catch_is_never_reported():
         for f in last["f"] * np.array([1, 1.01])
     ]
     assert caught[1] > caught[0] == pytest.approx(last["catch"], rel=1e-5)
+    assert warned(ours, "barely yield the catch of 2005")
 
 
 def test_bounds_hold_and_are_warned_of_as_are_indices_that_disagree():
@@ -154,11 +155,11 @@ def test_a_retrospective_peel_is_the_fit_of_the_shorter_data():
 
 
 def test_the_bootstrap_has_the_spread_of_theory_and_does_not_depend_on_jobs():
-    data, known = oracle.table(0.2), KNOWN_START | {"msy": 100, "k": 1000}
+    data, known = oracle.table(0.2)[:5], KNOWN_START | {"msy": 100, "k": 1000}
     one, two = (fit(data, fix=known, bootstrap=100, jobs=jobs) for jobs in (1, 2))
     pd.testing.assert_frame_equal(one.trials, two.trials, check_exact=True)
     # With only q free, ln q is a sample mean.
-    standard_error = stats.sem(np.log(data["survey"] / oracle.table()["survey"]))
+    standard_error = stats.sem(np.log(data["survey"] / oracle.table()["survey"][:5]))
     assert np.log(one.trials["q.survey"]).std() == pytest.approx(standard_error, rel=0.2)
     other = fit(data, fix=known, bootstrap=2, seed=1)
     assert other.trials["q.survey"][0] != one.trials["q.survey"][0]

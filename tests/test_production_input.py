@@ -63,6 +63,11 @@ def test_tables_laid_out_otherwise_give_the_same_stock(data, choices):
     assert_is_the_example(read(data, **choices)[0])
 
 
+def test_an_index_named_for_a_place_is_not_taken_for_a_spread():
+    stock, _ = read(TABLE.rename(columns={"trawl": "SE trawl", "beach": "Upper Bay"}))
+    assert [index.name for index in stock.indices] == ["SE trawl", "Upper Bay"]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_an_aspic_5_file_gives_the_same_stock_as_the_table(tmp_path, encoding):
     text = INP.replace("\n", " \r\n").replace("100 50000", "1D2,\t5d4") + "Notes may follow."

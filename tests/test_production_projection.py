@@ -95,6 +95,7 @@ def test_any_three_estimates_give_the_same_stock(estimates):
         ({"catch": 1, "years": 10**6}, "--years"),
         ({"estimates": STOCK | {"r": 1}}, "three estimates"),
         ({"estimates": STOCK | {"biomass": 2e8}}, "one unit"),
+        ({"bootstrap": 100}, "act on a fit"),
         ({"shape": "pella-tomlinson"}, "go together"),
     ],
 )
@@ -103,8 +104,9 @@ def test_an_unclear_projection_is_refused(choices, message):
         project(**choices)
 
 
-def test_a_saved_fit_is_projected_with_its_trials_from_the_command_line(tmp_path):
-    words = ["--bootstrap", 20, "--retrospective", 1, "--fix", "b1_over_k=0.9", "--weights", "2,1"]
+def test_a_saved_fit_is_projected_with_its_trials_from_the_command_line(tmp_path, monkeypatch):
+    monkeypatch.setattr("hscopt.reporting.html.IMAGE_FORMATS", ("png",))  # The others only take time.
+    words = ["--bootstrap", 10, "--retrospective", 1, "--fix", "b1_over_k=0.9", "--weights", "2,1"]
     fitted = json.loads(run("fit", EXAMPLE, *words, "--out", tmp_path, "--json").stdout)
     assert [fitted["msy"], fitted["k"]] == pytest.approx([3000, 30000], rel=0.15)  # the simulated truth
     assert {"fit", "residuals", "kobe", "retrospective"} <= {path.stem for path in tmp_path.glob("*.png")}

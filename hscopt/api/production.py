@@ -21,7 +21,6 @@ from hscopt.errors import InputError
 from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.profiles import load_profile
 from hscopt.inputs.tables import TableSource
-from hscopt.record import Record
 from hscopt.reporting.result import Result, load
 from hscopt.studies.pool import job_count
 
@@ -91,12 +90,16 @@ def production_project(
     shape: str | None = None,
     first_year: int | None = None,
     level: float | None = None,
+    bootstrap: int | None = None,
+    seed: int | None = None,
     formulations: str | Path | None = None,
+    solver: str | Path | None = None,
+    jobs: int | None = None,
 ) -> Result:
     """Project a stock under scenarios of catch or fishing mortality.
 
-    fit: a result of `production_fit` or its folder, or a data file to fit first with the default choices.
-        Its bootstrap trials give the intervals, at `level` percent.
+    fit: a result of `production_fit` or its folder, or a data file to fit first (`bootstrap`, `seed`,
+        `solver` and `jobs` are for that). Its bootstrap trials give the intervals, at `level` percent.
     catch, f: a scenario or a list of them. A scenario is an amount, or a list with one for each year whose
         last goes on to the end. An amount is a number, a share of the last year's ("50%"), or a multiple
         of the MSY level ("0.8msy", "0.75fmsy"). By default: 0, 25, 50, 75 and 100% of the last catch.
@@ -106,7 +109,21 @@ def production_project(
     """
     scenarios, years = scenarios_of(catch, f), whole(years, "--years", 1, MAX_YEARS)
     before = () if interim is None else amounts_of(interim, "catch")
-    files = Formulations(formulations)
+    files, workers = Formulations(formulations), job_count(jobs)
+    if isinstance(fit, str | PathLike) and (Path(fit).expanduser().is_dir() or Path(fit).suffix == ".json"):
+        fit = load(fit)
+    if fit is not None and not isinstance(fit, Result):
+        fit = production_fit(
+            fit,
+            retrospective=0,
+            bootstrap=bootstrap,
+            seed=seed,
+            formulations=formulations,
+            solver=solver,
+            jobs=workers,
+        )
+    elif (bootstrap, seed, solver) != (None, None, None):
+        raise InputError("--bootstrap, --seed and --solver act on a fit; give them to `production fit`")
     if fit is None:
         shape = one_of(shape or Settings.shape, "shape", SHAPES)
         year = whole(0 if first_year is None else first_year, "--first-year", -9999, 9999)
@@ -114,7 +131,9 @@ def production_project(
     elif estimates or shape is not None or first_year is not None:
         raise InputError("a fit has its own estimates, shape and years; give either a fit or those")
     else:
-        fitted = _fitted(fit, formulations)
+        fitted = fit._record
+        if fitted.kind != KIND:
+            raise InputError(f'this is a result of kind "{fitted.kind}"; give one of `production fit`')
         edited = fitted.sources[_FILE] != files.sources()[_FILE]
         if edited and formulations is None and fitted.inputs["formulations"] is not None:
             raise InputError(
@@ -128,7 +147,7 @@ def production_project(
     level = level_of(Settings.level if level is None else level)
     record = project(origin, scenarios, years, before, level)
     record.inputs = {
-        "fit": fit.inputs if isinstance(fit, Result) else _described(fit),
+        "fit": None if fit is None else fit.inputs,
         "estimates": dict(estimates or {}),
         "shape": shape,
         "first_year": origin.year,
@@ -140,17 +159,6 @@ def production_project(
     }
     record.sources = {_FILE: files.sources()[_FILE]}
     return Result(record)
-
-
-def _fitted(fit: Result | TableSource, formulations: str | Path | None) -> Record:
-    if not isinstance(fit, Result):
-        saved = isinstance(fit, str | PathLike) and (
-            Path(fit).expanduser().is_dir() or Path(fit).suffix == ".json"
-        )
-        fit = load(str(fit)) if saved else production_fit(fit, retrospective=0, formulations=formulations)
-    if fit._record.kind != KIND:
-        raise InputError(f'this is a result of kind "{fit._record.kind}"; give one of `production fit`')
-    return fit._record
 
 
 def _described(value: Any) -> Any:

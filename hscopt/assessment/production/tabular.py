@@ -15,7 +15,8 @@ from hscopt.inputs.tables import Table, TableSource, read_table
 _YEAR = ("year", "yr", "years", "yyyy")
 _CATCH = ("catch", "catches", "total catch", "landings", "yield", "harvest")
 _EXPECTED = (*_YEAR, *_CATCH, "effort", "index", "cpue")
-_SPREADS = {"cv", "se", "sd", "stderr", "stdev", "var", "variance", "lower", "upper"}
+_SPREADS = {"cv", "stderr", "stdev", "variance"}
+_SPREADS_OR_PLACES = {"se", "sd", "var", "lower", "upper"}
 _REMOVALS = {
     "catch",
     "catches",
@@ -107,12 +108,20 @@ def _words(column: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", column.casefold().replace("/", " per ")))
 
 
+def _is_spread(column: str, table: Table) -> bool:
+    """Whether a column is the error of another: "trawl SE" is, beside "trawl"; "Upper Bay" is not."""
+    words = _words(column)
+    rest = words - _SPREADS_OR_PLACES - {"log", "ln", "ci"}
+    belongs = not rest or any(rest == _words(other) for other in table.columns if other != column)
+    return bool(words & _SPREADS or (words & _SPREADS_OR_PLACES and belongs))
+
+
 def _indices(
     table: Table, columns: list[str], years: list[int], use: Sequence[str], notes: list[str]
 ) -> list[Index]:
     rows, wanted = _rows(table), {key(name) for name in use}
     chosen = [column for column in columns if key(column) in wanted]
-    spreads = [column for column in columns if _words(column) & _SPREADS and column not in chosen]
+    spreads = [column for column in columns if _is_spread(column, table) and column not in chosen]
     for column in [] if use else columns:
         if column in spreads:
             continue

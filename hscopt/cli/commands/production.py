@@ -14,6 +14,8 @@ def _option(flags: str, metavar: str, text: str) -> Any:
 
 Shape = Annotated[str | None, _option("--shape", "NAME", "logistic (the default), fox or pella-tomlinson.")]
 Level = Annotated[float | None, _option("--level", "PERCENT", "Of the bootstrap intervals; 80 by default.")]
+Trials = Annotated[int | None, _option("--bootstrap", "N", "Trials for intervals; 1000 are usual.")]
+Seed = Annotated[int | None, _option("--seed", "N", "The seed of the bootstrap; 0 by default.")]
 Texts = list[str] | None
 
 
@@ -52,11 +54,9 @@ def fit(
     b1_penalty: Annotated[float | None, _option("--b1-penalty", "WEIGHT", "Penalise B1 > K.")] = None,
     max_f: Annotated[float | None, _option("--max-f", "F", "The greatest F in a year; 8 by default.")] = None,
     retrospective: Annotated[int, typer.Option(metavar="N", help="Refit without the last 1 to N years.")] = 5,
-    bootstrap: Annotated[
-        int | None, _option("--bootstrap", "N", "Trials for intervals; 1000 are usual.")
-    ] = None,
+    bootstrap: Trials = None,
     level: Level = None,
-    seed: Annotated[int | None, _option("--seed", "N", "The seed of the bootstrap; 0 by default.")] = None,
+    seed: Seed = None,
     formulations: options.Formulations = None,
     solver: options.Solver = None,
     jobs: options.Jobs = None,
@@ -135,8 +135,12 @@ def project(
     settings: Annotated[
         Texts, _option("--set", "NAME=VALUE", "Without a fit: a parameter that you added to the formulation.")
     ] = None,
+    bootstrap: Trials = None,
     level: Level = None,
+    seed: Seed = None,
     formulations: options.Formulations = None,
+    solver: options.Solver = None,
+    jobs: options.Jobs = None,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
@@ -167,7 +171,11 @@ def project(
             shape=shape,
             first_year=first_year,
             level=level,
+            bootstrap=bootstrap,
+            seed=seed,
             formulations=formulations,
+            solver=solver,
+            jobs=jobs,
         ),
         json=json,
         out=out,
