@@ -65,6 +65,8 @@ def run_solver(program: Program, start: Point, profile: Profile | None = None) -
         outcome = Outcome("optimal" if feasible else "infeasible", "nothing is free", point, 0, "none")
     else:
         require(profile)
+        if profile.backend in ("cyipopt", "casadi-ipopt", "trust-constr"):
+            _ = program.jacobian_pattern, program.hessian_pattern  # our work, not the solver's
         began = perf_counter()
         with _interruptible():
             outcome = _backend(profile).solve(program, start, profile)

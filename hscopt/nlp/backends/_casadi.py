@@ -10,12 +10,7 @@ from scipy import sparse
 from hscopt.nlp.program import Point, Program
 from hscopt.nlp.symbolic import Array
 
-_QUIET = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "error_on_fail": False,
-    "calc_lam_p": False
-}
+_QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
 
 
 class Graph:

@@ -129,6 +129,7 @@ def _estimated(program: Program, x: Array, room: Array) -> Array:
     slopes = sparse.csr_array((program.jacobian(x), program.jacobian_pattern), shape=(1 + count, len(x)))
     slopes = slopes @ sparse.diags_array(room)
     system = sparse.block_array(
-        [[sparse.eye_array(len(x)), slopes[1:].T], [slopes[1:], sparse.diags_array(-(slack**2))]], format="csc"
+        [[sparse.eye_array(len(x)), slopes[1:].T], [slopes[1:], sparse.diags_array(-(slack**2))]],
+        format="csc",
     )
     return np.asarray(spsolve(system, np.r_[-slopes[:1].toarray()[0], np.zeros(count)])[len(x) :])

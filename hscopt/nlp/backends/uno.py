@@ -48,7 +48,7 @@ def _checked(name: str, value: Any, profile: Profile) -> Any:
     code = 3 if name == "preset" else _type_code(name)
     if code not in _TYPES:
         raise InputError(
-            f'{profile.origin}: Uno has no option "{name}"; see https://github.com/cvanaret/Uno for its options'
+            f'{profile.origin}: Uno has no option "{name}"; check its spelling in the manual of Uno'
         )
     kind, words = _TYPES[code]
     if type(value) is not kind and (kind, type(value)) != (float, int):

@@ -1,0 +1,1 @@
+"""Comparing solvers, schemes and meshes on the same problems."""

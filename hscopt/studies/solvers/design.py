@@ -1,0 +1,100 @@
+"""Which runs a comparison makes: the user's choices, checked, and defaults for the rest."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from hscopt._paths import FORMULATIONS
+from hscopt.control.mesh import SCHEMES, scheme_named
+from hscopt.errors import InputError
+from hscopt.inputs.profiles import Profile, load_profile, shipped_names
+from hscopt.solution.settings import Settings
+from hscopt.studies.solvers.analysis import AUTO
+
+# Elements for each shortest delay, so that the mesh looks the same a delay later.
+_LADDERS: dict[str, tuple[int | None, ...]] = {"radau": (2, 4, 8, 16, None), "euler": (25, 50, 100, 200)}
+_FEWEST_DELAYS, _MOST_DELAYS = 3, 40
+_MOST_CHOICES = 100
+_LONGEST = 1e6
+
+
+def problem_set() -> list[str | Path]:
+    """The three managed plans, and the delayed problems with known optima."""
+    return ["ssfm", "bio-ebfm", "econ-ebfm", *sorted((FORMULATIONS / "known").glob("[!_]*.py"))]
+
+
+@dataclass(frozen=True)
+class Design:
+    """`schemes` and `elements` are empty if the user left them open. None is a mesh refined to `tol`."""
+
+    profiles: tuple[Profile, ...]
+    schemes: tuple[str, ...]
+    elements: tuple[int | None, ...]
+    tol: float | None
+    time_limit: float
+
+    @classmethod
+    def of(cls, solver: Any, scheme: Any, elements: Any, tol: float | None, time_limit: float) -> "Design":
+        if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not 0 < time_limit <= _LONGEST:
+            raise InputError(
+                f"the time limit is {time_limit}; give seconds, above 0 and up to {_LONGEST:,.0f}"
+            )
+        schemes = tuple(dict.fromkeys(scheme_named(name).name for name in _listed(scheme, "schemes")))
+        counts = {_count(value) for value in _listed(elements, "meshes")}
+        ordered = tuple(sorted(counts, key=lambda count: count or math.inf))
+        design = cls(_profiles(_listed(solver, "solvers")), schemes, ordered, tol, float(time_limit))
+        list(design.series(design.profiles, 0, 1))  # refuses a mesh or a tolerance that is out of range
+        return design
+
+    def series(self, profiles: Sequence[Profile], delays: float, problems: int) -> Iterator[list[Settings]]:
+        """The settings for one problem: a list of meshes for each profile and scheme.
+
+        Left open, one problem has a ladder of meshes, and the first profile tries Euler too. A set of
+        problems is solved to one accuracy.
+        """
+        base = min(max(round(delays), _FEWEST_DELAYS), _MOST_DELAYS)
+        for number, profile in enumerate(profiles):
+            widest = number == 0 and problems == 1 and not self.elements
+            for scheme in self.schemes or (SCHEMES if widest else ["radau"]):
+                ladder = [step and step * base for step in _LADDERS[scheme]] if problems == 1 else [None]
+                yield [Settings.of(profile, scheme, count, self.tol) for count in self.elements or ladder]
+
+
+def _listed(given: Any, what: str) -> list[Any]:
+    """One value, several, or text with commas between them."""
+    if given is None:
+        return []
+    values: list[Any] = []
+    for value in given if hasattr(given, "__iter__") and not isinstance(given, str) else [given]:
+        divisible = isinstance(value, str) and not Path(value).is_file()
+        values += [part.strip() for part in value.split(",") if part.strip()] if divisible else [value]
+    if len(values) > _MOST_CHOICES:
+        raise InputError(f"{len(values):,} {what}; a comparison takes up to {_MOST_CHOICES}")
+    return values
+
+
+def _count(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if value.lower() == AUTO:
+        return None
+    if not value.isdecimal() or (value.startswith("0") and len(value) > 1) or len(value) > 12:
+        raise InputError(
+            f'elements has "{value}"; give whole numbers with no thousands mark, or {AUTO}: 100,200,{AUTO}'
+        )
+    return int(value)
+
+
+def _profiles(names: list[Any]) -> tuple[Profile, ...]:
+    default = load_profile(None).name
+    shipped = sorted(shipped_names(), key=lambda name: (name != default, not name.startswith("ipopt"), name))
+    found: dict[str, Profile] = {}
+    for profile in map(load_profile, names or shipped):
+        if found.setdefault(profile.name, profile) != profile:
+            raise InputError(
+                f'two solver profiles are named "{profile.name}"; rename {profile.file or "one"}'
+            )
+    return tuple(found.values())

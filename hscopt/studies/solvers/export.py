@@ -1,0 +1,26 @@
+"""A discretised formulation as AMPL's `.nl` file, which most solvers read."""
+
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from hscopt.control.discretize import discretize
+from hscopt.studies.case import Case
+
+MOST_ELEMENTS = 50_000
+
+
+def nl_files(case: Case, target: str, scheme: str, mesh: str, edges: Any = None) -> dict[str, str]:
+    """The `.nl` file, with the names of its rows and columns. `mesh` is a count, unless there are edges."""
+    streams = {suffix: StringIO() for suffix in ("nl", "row", "col")}
+    with case.blaming(target):
+        model = case.build(target)
+        if edges is None:
+            discretize(model, scheme, int(mesh))
+        else:
+            discretize(model, scheme, edges=edges)
+        NLWriter().write(model, *streams.values(), symbolic_solver_labels=True, linear_presolve=False)
+    stem = f"{Path(target).stem}-{scheme}-{mesh}"
+    return {f"{stem}.{suffix}": stream.getvalue() for suffix, stream in streams.items()}
