@@ -11,7 +11,6 @@ from hscopt.record import Record
 from hscopt.reporting.result import Result
 from hscopt.reporting.storage import check_folder
 from hscopt.studies.batch.journal import discard
-from hscopt.studies.batch.rows import MANAGED
 from hscopt.studies.batch.runner import Execution
 from hscopt.studies.case import Case
 from hscopt.studies.sweep import sweep_study
@@ -37,7 +36,10 @@ def _targets(case: Case, plans: Plans, scenario: ScenarioSource | None) -> tuple
     case = case.with_scenario(None if scenario is None else read_scenario(scenario))
     given = [plans] if isinstance(plans, str | Path) else plans
     found: dict[str, Location] = {}
-    for plan in given or (case.scenario and case.scenario.plans) or MANAGED:
+    usual = case.usual_targets()
+    if not (case.scenario and case.scenario.plans):
+        usual = [plan for plan in usual if plan != "open-access"] or usual
+    for plan in given or usual:
         case, target = case.including(plan)
         if target.endswith(".py") and Path(found.get(target, plan)).resolve() != Path(plan).resolve():
             raise InputError(f"{found[target]} and {plan} have the same name; rename one")
@@ -97,7 +99,6 @@ def uncertainty(
     draws: int = 100,
     seed: int = 0,
     level: float = 90,
-    warm: bool | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint: Location | None = None,
@@ -117,5 +118,6 @@ def uncertainty(
     case, targets = _targets(
         make_case(parameters, formulations, solver, scheme, elements, tol), plans, scenario
     )
-    execution = _execution(jobs, scheduler, checkpoint, progress, warm)
+    # Draws lie so far apart that a start from another is slower than none.
+    execution = _execution(jobs, scheduler, checkpoint, progress, warm=False)
     return _Journalled(uncertainty_study(case, targets, draws, seed, level, execution), execution)

@@ -17,10 +17,11 @@ from hscopt.control.reading import read_model
 from hscopt.control.trees import Tree
 from hscopt.solution.checks import integrate
 from hscopt.solution.formulas import Formulas
+from hscopt.studies.batch.reuse import VALUATION
 from hscopt.studies.plans import Run
 
 # These change which path a manager picks, but neither the stocks' dynamics nor the rents.
-_PREFERENCES = ("knot_value_scale", "knot_value_shape", "knot_value_threshold", "knot_target")
+_PREFERENCES = (*VALUATION, "knot_target")
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,8 @@ def sweep_study(
     record.data["varied"] = varied
     if "npv_total" in summary and {"bio-ebfm", "econ-ebfm"} <= set(targets):
         record.tables["gains"] = _gains(summary, names)
+        if any(case.instruments.rents_dissipated.values()):
+            record.data["warnings"].append('In the gains, "kept" rents are those that the scenario leaves.')
     if measure and any(value is not None for value in revalued):
         record.tables["frontier"] = frontier_table(summary, revalued, names, tuple(measure.baseline))
         record.data["revalued"] = list(measure.baseline)

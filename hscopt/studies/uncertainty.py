@@ -59,8 +59,7 @@ def uncertainty_study(
     uncertain, values = _draw(case, targets, int(draws), int(seed))
     usual = {target: _baseline(case, target) for target in targets}
     tracer = _tracer(usual)
-    ranks = values.argsort(axis=0, kind="stable").argsort(axis=0)
-    order = [(point, targets) for point in _nearby(ranks, np.arange(len(values)))]
+    order = [(point, targets) for point in range(len(values))]
     answers = solve_batch(Batch(case, targets, tuple(uncertain), values, order, tracer), execution)
 
     shares = np.array([50 - level / 2, 25, 50, 75, 50 + level / 2]) / 100
@@ -143,15 +142,6 @@ def _tracer(usual: dict[str, Run]) -> _Tracer:
     chosen = [t for t, found in usual.items() if found.solution.iterate.problem.controls and t != "bio-ebfm"]
     chosen.sort(key=lambda target: target != "econ-ebfm")
     return _Tracer(spans, names, Commitment.of(usual[chosen[0]]) if chosen else None)
-
-
-def _nearby(ranks: Array, points: Array) -> list[int]:
-    """The points with near ones together: halved again and again, along the widest direction."""
-    if len(points) <= 2:
-        return points.tolist()
-    widest = np.ptp(ranks[points], axis=0).argmax()
-    first, second = np.array_split(points[ranks[points, widest].argsort()], 2)
-    return _nearby(ranks, first) + _nearby(ranks, second)
 
 
 def _spread(values: Any, shares: Array) -> dict[str, float]:

@@ -39,7 +39,7 @@ Draws = Annotated[int, typer.Option("--draws", metavar="N", help="How many Latin
 Level = Annotated[
     float, typer.Option("--level", metavar="PERCENT", help="The intervals' share of the draws.")
 ]
-_PASSED_ON = ("scenario", "warm", "jobs", "scheduler", "formulations", "solver", "elements", "tol")
+_PASSED_ON = ("scenario", "jobs", "scheduler", "formulations", "solver", "elements", "tol")
 
 
 def _arguments(given: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +75,7 @@ def sweep(
     Fig. 7 of Tan and Jardine is --vary w=0.2x:2x:19 --vary alpha=0:1:21. With --out, a run that is stopped
     goes on from its finished points when the same command is given again.
     """
-    arguments = _arguments(locals())
+    arguments = _arguments(locals()) | {"warm": warm}
     from hscopt.api.sweeps import sweep
 
     output.deliver(lambda: sweep(options.parse_settings(vary, "--vary"), **arguments), json=json, out=out)
@@ -89,7 +89,6 @@ def uncertainty(
     level: Level = 90,
     plan: Plan = None,
     settings: options.Set = None,
-    warm: Warm = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
     formulations: options.Formulations = None,

@@ -77,5 +77,8 @@ def _neighbours(case: Case) -> dict[str, bytes]:
     """The modules that lie beside a formulation and have been imported in the plain way."""
     names = (Path(name).stem for name in case.formulations.sources())
     folders = {Path(case.formulations.path(name)).resolve().parent for name in names}
-    paths = {path for folder in folders for path in folder.glob("*.py") if path.stem in sys.modules}
-    return {path.name: path.read_bytes() for path in sorted(paths) if path.stem != "__main__"}
+    return {
+        path.name: path.read_bytes()
+        for path in sorted(path for folder in folders for path in folder.glob("*.py"))
+        if getattr(sys.modules.get(path.stem), "__file__", None) == str(path)
+    }

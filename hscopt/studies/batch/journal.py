@@ -27,7 +27,8 @@ class Journal:
     def __init__(self, folder: Path | None, key: str) -> None:
         self.path = folder / FOLDER / f"{key}.jsonl" if folder else None
         self._offsets: dict[str, dict[int, int]] = {}
-        self.is_worth_keeping = False
+        self._worth_keeping = False
+        self._made = [path for path in self.path.parents if not path.exists()] if self.path else []
         with self._explained():
             if self.path:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +38,7 @@ class Journal:
             for line in self._file:
                 if (answer := _decoded(line)) and answer["row"]["status"] not in _PASSING:
                     self._offsets.setdefault(answer["plan"], {})[answer["point"]] = offset
-                    self.is_worth_keeping = True
+                    self._worth_keeping = True
                 offset += len(line)
             if not line.endswith(b"\n"):  # cut short by a kill
                 self._file.write(b"\n")
@@ -70,7 +71,7 @@ class Journal:
             self._file.write(line)
             self._file.flush()
             self._offsets.setdefault(answer["plan"], {})[answer["point"]] = self._file.tell() - len(line)
-        self.is_worth_keeping |= answer["row"]["status"] not in _PASSING
+        self._worth_keeping |= answer["row"]["status"] not in _PASSING
 
     def get(self, point: int, plan: str) -> Answer:
         with self._explained():
@@ -83,6 +84,15 @@ class Journal:
     def close(self) -> None:
         with suppress(OSError):
             self._file.close()
+
+    def abandon(self) -> None:
+        """Close it after a failure, and leave no trace unless there is something to resume from."""
+        self.close()
+        if not self._worth_keeping:
+            discard(self.path)
+            for folder in self._made:
+                with suppress(OSError):
+                    folder.rmdir()
 
 
 def discard(path: Path | None) -> None:

@@ -13,7 +13,6 @@ from hscopt.record import Record
 from hscopt.studies.batch.runner import Answers
 from hscopt.studies.case import Case
 
-MANAGED = ("ssfm", "bio-ebfm", "econ-ebfm")
 FIGURES = ("objective", "npv_rents", "npv_conservation", "npv_total", "moratorium_years", "lowest_knots")
 _LEVELS = ("crabs", "knots", "effort", "harvest")
 _RESERVED = {*FIGURES, "plan", "draw", "status", "message", "checks", "solver", "scheme", "elements", "notes"}

@@ -17,7 +17,7 @@ from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
 from hscopt.studies.batch.crews import Crew, WorkerDied, crew_of
 from hscopt.studies.batch.identity import digest, is_shipped
-from hscopt.studies.batch.journal import Answer, Journal, discard
+from hscopt.studies.batch.journal import Answer, Journal
 from hscopt.studies.batch.progress import Meter
 from hscopt.studies.batch.worker import Measure, Task
 from hscopt.studies.case import Case
@@ -93,7 +93,7 @@ def solve_batch(batch: Batch, execution: Execution) -> Answers:
     if workers and execution.scheduler is None:
         workers = min(workers, len(items) if jobs else len(items) // _POINTS_A_WORKER)
     with (
-        _closed_on_failure(journal),
+        _abandoned_on_failure(journal),
         Meter(execution.progress) as meter,
         crew_of(workers, execution.scheduler) as crew,
     ):
@@ -114,13 +114,11 @@ def solve_batch(batch: Batch, execution: Execution) -> Answers:
 
 
 @contextmanager
-def _closed_on_failure(journal: Journal) -> Iterator[None]:
+def _abandoned_on_failure(journal: Journal) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        journal.close()
-        if not journal.is_worth_keeping:
-            discard(journal.path)
+        journal.abandon()
         raise
 
 
@@ -136,7 +134,7 @@ class _Shift:
         stretches: dict[Hashable, deque[Item]] = {None: deque(items)}
         busy: dict[Future[list[Answer]], tuple[Hashable, Task]] = {}
         deaths: Counter[Item] = Counter()
-        waiting = False
+        waiting, shipped = False, is_shipped(batch.case, batch.targets)
         while busy or any(stretches.values()):
             seats, taken = crew.seats(), {seat for seat, _ in busy.values()}
             if not seats and not waiting:
@@ -144,7 +142,7 @@ class _Shift:
             waiting = not seats
             for seat in seats:
                 if seat not in taken and (item := _next_item(stretches, seat)):
-                    task = Task(series, item[0], batch.case_at(item[0]), item[1], warm, batch.measure)
+                    task = Task(series, *item, batch.case_at(item[0]), warm, shipped, batch.measure)
                     busy[crew.submit(seat, task)] = seat, task
             if not busy:
                 sleep(0.2)

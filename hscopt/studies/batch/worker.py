@@ -8,6 +8,7 @@ from typing import Any
 from hscopt.errors import HscoptError, InputError, SolveError
 from hscopt.solution.driver import forget
 from hscopt.studies.batch.journal import Answer
+from hscopt.studies.batch.reuse import carried
 from hscopt.studies.case import Case
 from hscopt.studies.plans import Run, run
 
@@ -24,9 +25,10 @@ class Task:
 
     series: str
     point: int
-    case: Case
     targets: tuple[str, ...]
+    case: Case
     warm: bool
+    shipped: bool
     measure: Measure | None = None
 
     def __call__(self) -> list[Answer]:
@@ -54,15 +56,17 @@ class Task:
 
     def _run(self, target: str) -> tuple[Run, bool]:
         """The run, and whether it started from a neighbour. If that fails, it starts as `solve` would."""
-        start = _latest.get(target) if self.warm else None
+        start = _latest.get(target)
+        if start and self.shipped and (found := carried(start, self.case)):
+            return found, self.warm
         try:
-            found = run(self.case, target, start) if start else None
+            found = run(self.case, target, start) if start and self.warm else None
         except HscoptError:
             found = None
         warm = found is not None and not found.failure
         if found is None or found.failure:
             found = run(self.case, target)
-        if self.warm and not found.failure:
+        if not found.failure:
             _latest[target] = found
         return found, warm
 
