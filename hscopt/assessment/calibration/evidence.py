@@ -83,7 +83,7 @@ def gather(
     if landings is not None:
         latest = max((series.index[-1] for series in surveys.values()), default=landings.total.index[-1])
         _add_landings(evidence, p, landings, last_year or min(latest, round(p.first_year) + _LONGEST))
-    for name in surveys.keys() - evidence.trends.keys():
+    for name in sorted(surveys.keys() - evidence.trends.keys()):
         since = f"{p.first_year - 1:g}"
         cause = f"it has under three years from {since} on" if evidence.end else "that needs usable landings"
         evidence.warnings.append(
@@ -158,7 +158,7 @@ def _add_landings(evidence: Evidence, p: Parameters, landings: Landings, last: i
     if total.get(OPEN_ACCESS_BEGINS, 0) > 0 and zero - 1 in before.index:
         first = total[OPEN_ACCESS_BEGINS]
         evidence.take("peak_ratio", float(before.max() / first))
-    elif len(before) >= p.open_access_years / 2 and before.max() > 0:
+    elif len(before) >= p.open_access_years / 2 and zero - 1 in before.index and before.max() > 0:
         ratio = evidence.targets["peak_ratio"]
         first = before.max() / ratio
         evidence.warnings.append(
@@ -168,7 +168,7 @@ def _add_landings(evidence: Evidence, p: Parameters, landings: Landings, last: i
     else:
         evidence.warnings.append(
             f"{landings.name} is not used in the fit: it has totals for {len(before)} of the years of open "
-            f"access ({OPEN_ACCESS_BEGINS} to {zero - 1}), too few to scale the harvest."
+            f"access ({OPEN_ACCESS_BEGINS} to {zero - 1}), and needs at least the later half."
         )
         return
     evidence.landings = pd.Series(total.to_numpy() / first, total.index.to_numpy() - zero + 0.5)

@@ -1,7 +1,7 @@
 """Solving the minimisation of S1.6.4: its starts, and the year in which the harvest peaks."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,14 +14,13 @@ from hscopt.errors import SolveError
 from hscopt.nlp.backends import Outcome
 from hscopt.nlp.compiled import CompiledModel
 from hscopt.solution.driver import optimise
+from hscopt.solution.solution import Solution
 from hscopt.studies.case import Case
 
 ESTIMATED = ("entry_speed", "initial_effort", "low_anchor_crabs", "effort_cost")
 # Effort starts near 0.001. IPOPT's usual first step away from bounds, 0.01, would throw the start away.
 _GENTLE = {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-8, "max_iter": 150}
-# Each parameter is in every element's equations. MUMPS's own choice of ordering then loses accuracy.
-_ORDERING = {"mumps_pivot_order": 0}
-_EXACT = 1e-10
+_STARTS, _EXACT = 3, 1e-10
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,9 @@ class Estimate:
 def estimate(case: Case, evidence: Evidence, delta: str, step: float) -> Estimate:
     """The best fit over the starts, on elements of `step` years. `delta` is given, searched or fitted."""
     problem, found = _Problem(case, evidence, delta, step), []
-    for start in _starts(case, evidence):
-        found += problem.descend(start)
+    for start, history in _starts(case, evidence):
+        problem.begin_at(start, history)
+        found += problem.descend()
         if any(one.objective < _EXACT for one in found):
             break
     if not found:
@@ -48,15 +48,19 @@ def estimate(case: Case, evidence: Evidence, delta: str, step: float) -> Estimat
     return min(found, key=lambda one: one.objective)
 
 
-def _starts(case: Case, evidence: Evidence) -> Iterator[Case]:
-    """The given values; then a slow and a fast fleet whose first catch suits the target for the peak."""
+def _starts(case: Case, evidence: Evidence) -> list[tuple[Case, Solution]]:
+    """Of the given values and a range of fleet speeds, those that leave nearest the target's crabs."""
     p = case.parameters
-    if p.entry_speed > 0 and p.initial_effort > 0:
-        yield case
     effort = 0.6 * p.crab_mortality / p.catchability / evidence.targets["peak_ratio"]
-    for growth in (11, 16):  # of the logarithm of effort, were the bay to stay full throughout
-        speed = growth / (p.open_access_years * p.price * p.catchability * p.crab_capacity)
-        yield case.with_values({"entry_speed": speed, "initial_effort": effort})
+    # How far the logarithm of effort would grow, were the bay to stay full throughout.
+    speeds = np.array([3, 5, 8, 11, 16]) / (p.open_access_years * p.price * p.catchability * p.crab_capacity)
+    starts = [case] if p.entry_speed > 0 and p.initial_effort > 0 else []
+    starts += [case.with_values({"entry_speed": speed, "initial_effort": effort}) for speed in speeds]
+    rough, aim, found = replace(case.settings, tol=1e-3), evidence.targets["crabs_left"] * p.crab_capacity, []
+    for start in starts:
+        with suppress(SolveError):
+            found.append((start, optimise(start.with_values({"horizon": 1}).build("open-access"), rough)))
+    return sorted(found, key=lambda one: abs(np.log(max(one[1]("crabs", 0), 1e-9) / aim)))[:_STARTS]
 
 
 class _Problem:
@@ -75,19 +79,15 @@ class _Problem:
             m.expansion[0].deactivate()
             m.ends_on_time.activate()
         m.none_higher.deactivate()
-        self.nlp, self.profile = CompiledModel(m), case.settings.profile.with_options(**_GENTLE, **_ORDERING)
+        self.nlp, self.profile = CompiledModel(m), case.settings.profile.with_options(**_GENTLE)
 
-    def descend(self, start: Case) -> list[Estimate]:
-        """The local optima that a start leads to.
+    def descend(self) -> list[Estimate]:
+        """The local optima that the present values lead to.
 
         With the peak's year named, the problem is smooth. If another year then comes out higher it is
         named instead. Coming back to a year means that the optimum is a tie, which the constraints find.
         """
         m, tried = self.model, []
-        try:
-            self._begin_at(start)
-        except SolveError:
-            return []
         while (year := self._highest()) not in tried:
             tried.append(year)
             if not (outcome := self._solve(year)).ok:
@@ -120,10 +120,9 @@ class _Problem:
         ]
         return Estimate({v.name: float(v.value) for v in variables}, outcome.objective, bound, outcome.solver)
 
-    def _begin_at(self, start: Case) -> None:
+    def begin_at(self, start: Case, history: Solution) -> None:
         """Open access as simulated, and its last values from then on."""
         m, times = self.model, np.array(list(self.model.t))
-        history = optimise(start.with_values({"horizon": 1}).build("open-access"), start.settings)
         past = np.minimum(times, 0)
         guesses = {name: history(name, past) for name in history.names}
         guesses |= {"fleet": guesses["effort"], "landed_change": guesses["harvest"]}

@@ -96,7 +96,7 @@ class History:
 
 def observed_metrics(evidence: Evidence, years: float) -> dict[str, float]:
     """The targets, and what the smoothed surveys and the landings show. `years` is T1."""
-    found = {}
+    found: dict[str, float] = {}
     for name, smoothed in evidence.smoothed.items():
         stock = smoothed.loc[-years : evidence.end or None]
         if len(stock) >= 3:

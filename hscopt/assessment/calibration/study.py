@@ -148,7 +148,7 @@ def _doubts(found: Calibrated, targets: dict[str, dict[str, Any]]) -> list[str]:
     ]
     if missed := [name for name, one in targets.items() if abs(one["model"] / one["target"] - 1) > _FAR]:
         doubts.append(
-            f"The best fit misses {' and '.join(missed)} by over {_FAR:.0%}. Check the data, or try another delta."
+            f"The best fit misses {' and '.join(missed)} by over {_FAR:.0%}. Check the data and delta."
         )
     return doubts
 

@@ -108,15 +108,14 @@ def _series(record: Record, name: str) -> pd.DataFrame:
 
 def _fit(record: Record) -> Chart:
     figure, panels = style.panels(3, sharex=True)
-    path = record.tables["trajectories"]
+    path, dotted = record.tables["trajectories"], style.series(3)
+    dotted["color"] = style.colour(0)
     for axes, (name, label) in zip(panels, _LABELS.items(), strict=True):
         past, later = path[~path["projected"]], path[path["projected"]]
         axes.axvspan(path["t"].min(), 0, color="#f0f0f0", zorder=0, label="Open access")
         axes.plot(past["t"], past[name], label="Model", **style.series(0))
         if len(later):
-            axes.plot(
-                later["t"], later[name], label="Projection", **style.series(3) | {"color": style.colour(0)}
-            )
+            axes.plot(later["t"], later[name], label="Projection", **dotted)
         if len(seen := _series(record, name).dropna(subset="scaled")) and name == "harvest":
             axes.bar(seen["t"], seen["scaled"], color=style.colour(5), label="Landings, scaled")
         elif len(seen):
