@@ -39,10 +39,19 @@ def capacity_curve(
     return a, b0, b1
 
 
-def birder_surplus() -> tuple[float, float]:
+def surplus_by_shore() -> dict[str, tuple[float, float]]:
     """Birders' surplus in 1998 and 2008, in millions of 2009 dollars (Table S1)."""
     new_jersey_1998, delaware_2008 = 329.07 * 8_000 / 1e6, 64.17 * 3_363 / 1e6
-    return (1 + 0.25) * new_jersey_1998, (1 + 3.5) * delaware_2008
+    return {
+        "delaware": (0.25 * new_jersey_1998, delaware_2008),
+        "new_jersey": (new_jersey_1998, 3.5 * delaware_2008),
+    }
+
+
+def birder_surplus() -> tuple[float, float]:
+    """The surplus of both shores together."""
+    first, second = map(sum, zip(*surplus_by_shore().values(), strict=True))
+    return first, second
 
 
 def knot_value_curve(
