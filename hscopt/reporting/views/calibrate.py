@@ -75,7 +75,7 @@ def _estimates(data: dict[str, Any]) -> Table:
     ]
     derived = ", ".join(f"{name} = {value:.5g}" for name, value in data["derived"].items())
     frame = pd.DataFrame(rows, columns=["Parameter", "Meaning", "Estimate", "Start"])
-    return Table("Estimates", frame, note=f"{_DELTA[data['delta']]} They imply {derived}.")
+    return Table("Estimates", frame, note=f"{_DELTA[data['delta']]} The anchors imply {derived}.")
 
 
 def _metrics(record: Record) -> Table:

@@ -24,6 +24,7 @@ _LONG_RUN, _SHOWN, _DECOMPOSED = 100.0, 125.0, 30.0
 _PER_YEAR = 500
 _CRABS_1990 = 37.2  # million, smoothed and scaled (the note to Figure S5)
 _MANAGED = ("ssfm", "bio-ebfm", "econ-ebfm")
+_DRAWN = ["plan", "t", "year", "crabs", "knots", "effort", "harvest", "knot_growth"]
 _FIGURES = ("effort_and_harvest", "stocks", "knot_growth", "shadow_price")
 
 
@@ -53,6 +54,10 @@ def compute(context: Context) -> Computed:
         "knots_above_threshold": min(plans[plan]["lowest_knots"] for plan in _MANAGED)
         - p.knot_value_threshold,
     }
+    # The ledger keeps only what its figures draw; `hscopt compare` has the rest.
+    for name, columns in (("trajectories", _DRAWN), ("shadow_price", slice(None))):
+        table = compared.tables[name]
+        compared.tables[name] = table.loc[table["t"] <= _SHOWN, columns].round(7)
     exhibits = [
         Exhibit("tan", "Table 2 and Figs. 3 to 6", compared, _FIGURES),
         Exhibit("tan-supplement", "supplement", assessed, ["capacity", "knot-value"]),
