@@ -88,8 +88,8 @@ def scaling(options: Any) -> Iterator[Row]:
     yield (
         "The same",
         "build and compile below IPOPT's share",
-        f"{own[0]:.0%} against {shares[0]['solver']:.0%}, then {own[1]:.0%} against {shares[1]['solver']:.0%}; "
-        "checks take the rest",
+        f"{own[0]:.0%} against {shares[0]['solver']:.0%}, then {own[1]:.0%} against "
+        f"{shares[1]['solver']:.0%}; checks take the rest",
         all(mine < share["solver"] for mine, share in zip(own, shares, strict=True)),
     )
 

@@ -19,6 +19,8 @@ from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile, load_profile
 from hscopt.nlp.program import Point, Program
 
+interrupted = threading.Event()  # set from a Ctrl-C until the solver has returned
+
 
 @dataclass
 class Outcome:
@@ -87,10 +89,9 @@ def _interruptible() -> Iterator[None]:
     if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    pressed = []
 
     def note(*_: object) -> None:
-        pressed.append(True)
+        interrupted.set()
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, note)
@@ -98,5 +99,6 @@ def _interruptible() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        if pressed:
+        if interrupted.is_set():
+            interrupted.clear()
             raise KeyboardInterrupt from None

@@ -1,12 +1,13 @@
 """A program as one CasADi graph, for the solvers that CasADi brings."""
 
-import re
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from hscopt.errors import InputError
+from hscopt.inputs.profiles import Profile
 from hscopt.nlp.program import Point, Program
 from hscopt.nlp.symbolic import Array
 
@@ -73,9 +74,23 @@ class Graph:
         return Point(*(np.array(found[key]).ravel() for key in ("x", "lam_g", "lam_x"))), solver.stats()
 
 
-def cause_of(error: RuntimeError) -> str:
-    """CasADi's message without the places in its source."""
-    return re.sub(r"^\S+:\d+: ", "", str(error).strip().splitlines()[-1])
+def refuse_options(plugin: str, quiet: dict[str, Any], options: dict[str, Any], profile: Profile) -> None:
+    """CasADi does not say which option a solver refused: try them one by one on a trivial program."""
+    x = ca.SX.sym("x")
+    tried = dict(quiet)
+    for name, value in options.items():
+        tried[name] = value
+        try:
+            solver = ca.nlpsol("trial", plugin, {"x": x, "f": x**2, "g": x}, _QUIET | {plugin: tried})
+            solver(x0=1, lbg=-1)
+            refused = solver.stats().get("stationarity") == np.inf  # Uno never began
+        except RuntimeError:
+            refused = True
+        if refused:
+            raise InputError(
+                f"{profile.origin}: the solver refuses the option {name} = {value!r}; "
+                "check its spelling and value"
+            ) from None
 
 
 def _assembled(assemble: Any, entries: Any, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:

@@ -8,21 +8,32 @@ import numpy as np
 
 from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile
-from hscopt.nlp.backends import Outcome
+from hscopt.nlp.backends import Outcome, interrupted
 from hscopt.nlp.backends._callbacks import Callbacks
 from hscopt.nlp.backends._ipopt import options_for, status_of
 from hscopt.nlp.program import Point, Program
+from hscopt.nlp.symbolic import Array
 
 # Options found to be real numbers although given as whole ones. IPOPT complains at each wrong try.
 _real: set[str] = set()
 
 
-class _Counting(Callbacks):
+class _Watched(Callbacks):
+    """cyipopt drops an exception that is raised in the Hessian and carries on, so we stop IPOPT ourselves."""
+
     iterations = 0
+    error: BaseException | None = None
+
+    def hessian(self, x: Array, y: Array, objective_factor: float) -> Array:
+        try:
+            return super().hessian(x, y, objective_factor)
+        except BaseException as error:
+            self.error = error
+            return np.zeros(len(self.hessianstructure()[0]))
 
     def intermediate(self, _mode: int, iteration: int, *_: Any) -> bool:
         self.iterations = iteration
-        return True
+        return self.error is None and not interrupted.is_set()
 
 
 def absence(profile: Profile) -> str | None:
@@ -34,7 +45,7 @@ def absence(profile: Profile) -> str | None:
 
 
 def solve(program: Program, start: Point, profile: Profile) -> Outcome:
-    callbacks = _Counting(program)
+    callbacks = _Watched(program)
     problem = import_module("cyipopt").Problem(
         n=len(start.x),
         m=len(program.row_lower),
@@ -53,6 +64,8 @@ def solve(program: Program, start: Point, profile: Profile) -> Outcome:
         x, info = problem.solve(start.x, **multipliers)
     finally:
         problem.close()
+    if callbacks.error:
+        raise callbacks.error
     point = Point(x, info["mult_g"], info["mult_x_U"] - info["mult_x_L"])
     return Outcome(*status_of(info["status"], profile), point, callbacks.iterations, "IPOPT (cyipopt)")
 

@@ -1,6 +1,7 @@
 """Uno, the build inside CasADi."""
 
 import ctypes
+import math
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ import casadi as ca
 from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile
 from hscopt.nlp.backends import Outcome
-from hscopt.nlp.backends._casadi import Graph, cause_of
+from hscopt.nlp.backends._casadi import Graph, refuse_options
 from hscopt.nlp.program import Point, Program
 
+_NAME = "Uno (CasADi)"
 # By the codes of Uno's C interface.
 _TYPES = {0: (int, "a whole number"), 1: (float, "a number"), 2: (bool, "true or false"), 3: (str, "text")}
 _RETURNS = {
@@ -32,15 +34,16 @@ def solve(program: Program, start: Point, profile: Profile) -> Outcome:
     graph = Graph(program)
     try:
         point, stats = graph.solve("uno", {"uno": options}, start)
-    except RuntimeError as error:
-        if "UnoInterface::finalize" not in str(error):
-            raise
-        raise InputError(f"{profile.origin}: Uno refuses an option: {cause_of(error)}") from None
+    except RuntimeError:
+        stats = None
+    if stats is None or stats["stationarity"] == math.inf:
+        refuse_options("uno", {"logger": "SILENT"}, options, profile)
+        return Outcome("unconverged", "Uno stopped with an error", Point(start.x), 0, _NAME)
     said, iterations = stats["return_status"], stats.get("iter_count", 0)
     status, message = _RETURNS.get(said, ("unconverged", f"Uno {said[:1].lower()}{said[1:]}"))
     if stats["unified_return_status"] == "SOLVER_RET_LIMITED":
         message = "the iteration or time limit was reached"
-    return Outcome(status, message, point, iterations, "Uno (CasADi)")
+    return Outcome(status, message, point, iterations, _NAME)
 
 
 def _checked(name: str, value: Any, profile: Profile) -> Any:

@@ -39,6 +39,14 @@ _ACCURACY: dict[str, Any] = {
     "path_violation": ("Between nodes", ".1e"),
     "resimulation_gap": ("Re-simulation gap", ".1e"),
 }
+_ORDERS: dict[str, Any] = {
+    "smooth_order": "In theory",
+    "order": ("Observed", ".2f"),
+    "lowest": ("Lowest", ".2f"),
+    "highest": ("Highest", ".2f"),
+    "meshes": "Meshes used",
+    "state_order": ("States", ".2f"),
+}
 
 
 def page(record: Record) -> Page:
@@ -154,13 +162,14 @@ def _summaries(record: Record) -> Iterator[Table]:
         columns["known_optimum"] = ("Known optimum", ".11g")
     yield Table("Refined references", references, columns)
     if len(orders):
-        columns = {"problem": "Problem", "solver": "Solver", "scheme": "Scheme", "order": ("Observed", ".2f")}
+        columns = {"problem": "Problem", "solver": "Solver", "scheme": "Scheme"}
         yield Table(
             "Order of convergence",
             orders,
-            columns | {"smooth_order": "If smooth", "meshes": "Meshes used"},
-            note="Only errors well above the reference's own are used. A switch inside an element lowers the "
-            "order and makes it erratic.",
+            columns | _ORDERS,
+            note="Lowest and highest are between neighbouring meshes. If they differ much, as when the error "
+            "changes sign or a switch is inside an element, the fitted order means little. The last column "
+            "is the order of the states' largest error.",
             labels=3,
         )
     if _has_profile(record):

@@ -11,22 +11,35 @@ from hscopt.control.mesh import SCHEMES
 AUTO = "auto"
 VERIFIED = ("optimal", "simulated")
 CONVERGED = (*VERIFIED, "unverified")
-_ROUNDING = 1e-12
+_ROUNDING, _SOLVER_NOISE = 1e-12, 1e-8
 _INSTANCE = ["problem", "scheme", "mesh"]
 
 
 def orders(runs: pd.DataFrame, uncertainties: Mapping[str, float | None]) -> pd.DataFrame:
-    """The slope of log error against log elements, on fixed meshes whose error the reference resolves."""
+    """The slope of log error against log elements, on fixed meshes whose error the reference resolves.
+
+    `lowest` and `highest` are the slopes between neighbouring meshes. They are far apart where the error
+    is erratic, as when it changes sign; the states' largest error cannot do that.
+    """
     rows: list[tuple[Any, ...]] = []
     fixed = runs[(runs["mesh"] != AUTO) & runs["error"].notna()]
     for (problem, solver, scheme), group in fixed.groupby(["problem", "solver", "scheme"], sort=False):
-        floor = 10 * max(uncertainties[problem] or 0, _ROUNDING)
-        used = group[group["error"] > floor]
         if len(group) > 1:
-            points = np.log(used[["elements", "error"]].to_numpy(float)).T
-            order = -np.polyfit(points[0], points[1], 1)[0] if used["elements"].nunique() > 1 else np.nan
-            rows.append((problem, solver, scheme, order, SCHEMES[scheme].order, len(used)))
-    return pd.DataFrame(rows, columns=["problem", "solver", "scheme", "order", "smooth_order", "meshes"])
+            floor = 10 * max(uncertainties[problem] or 0, _ROUNDING)
+            used = group[group["error"] > floor]
+            states = _slopes(group[group["state_error"] > max(floor, _SOLVER_NOISE)], "state_error")[0]
+            order = SCHEMES[scheme].order
+            rows.append((problem, solver, scheme, *_slopes(used, "error"), len(used), states, order))
+    found = ["order", "lowest", "highest", "meshes", "state_order", "smooth_order"]
+    return pd.DataFrame(rows, columns=["problem", "solver", "scheme", *found])
+
+
+def _slopes(runs: pd.DataFrame, error: str) -> tuple[float, float, float]:
+    sizes, errors = np.log(runs.drop_duplicates("elements")[["elements", error]].to_numpy(float)).T
+    if len(sizes) < 2:
+        return np.nan, np.nan, np.nan
+    steps = -np.diff(errors) / np.diff(sizes)
+    return -np.polyfit(sizes, errors, 1)[0], steps.min(), steps.max()
 
 
 def time_ratios(runs: pd.DataFrame) -> pd.DataFrame:
