@@ -20,9 +20,11 @@ class Formulas:
         inputs = len(places)
         places[("t",)] = ("c", 0)
         numbers = [0.0, 0.0]
+        self.timed = False  # whether time itself appears in a formula
         self._sampled: dict[Any, list[tuple[int, int]]] = {}
 
         def lift(leaf: Tree) -> Tree:
+            self.timed |= leaf == ("t",)
             if leaf in places:
                 return places[leaf]
             slot = ("c", len(numbers))

@@ -190,6 +190,21 @@ class Problem:
 
     def box(self, times: Array) -> tuple[Array, Array]:
         """The bounds of each slot (columns) at the given times."""
+        if self._stepwise_box is None:
+            return self._box(times)
+        steps, lower, upper = self._stepwise_box
+        at = np.searchsorted(steps, times)
+        return lower[at], upper[at]
+
+    @cached_property
+    def _stepwise_box(self) -> tuple[Array, Array, Array] | None:
+        """Where bounds change only as their windows open and close: those times, and the box up to each."""
+        if any(part.sampled or part.timed for part in (self.limits, self._simple_formulas)):
+            return None
+        steps = np.unique([*(end for index in self.simple for end in self.relations[index].window), np.inf])
+        return steps, *self._box(np.clip(steps, -1e300, 1e300))
+
+    def _box(self, times: Array) -> tuple[Array, Array]:
         lower, upper = (np.full((len(times), len(self.slots)), side) for side in (-np.inf, np.inf))
         for index, (low, high, _) in self.simple_bounds(times).items():
             place = self.place[self.simple[index][1]]
