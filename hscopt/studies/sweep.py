@@ -10,6 +10,7 @@ import pandas as pd
 
 from hscopt.errors import HscoptError, InputError
 from hscopt.inputs.axes import Axis, read_axis
+from hscopt.inputs.parameters import FIELDS
 from hscopt.record import Record
 from hscopt.studies.batch.identity import problem_of
 from hscopt.studies.batch.rows import baselines, batch_record, facts_of, rows_of, table_of
@@ -77,8 +78,12 @@ def work_order(case: Case, targets: tuple[str, ...], axes: Sequence[Axis]) -> It
     points = points[np.ix_(*(np.argsort(axis.values) for axis in axes))]
     for group in groups:
         ignoring = [sum(axis.name in ignored[target] for target in group) for axis in axes]
+        # Among equals w goes fastest: it only scales a term, so its steps are the easiest to follow.
+        rank = [
+            2 * n + (FIELDS.get(a.name) == "knot_value_scale") for n, a in zip(ignoring, axes, strict=True)
+        ]
         together = tuple(target for target in targets if target in group)
-        for point in _snake(points.transpose(np.argsort(ignoring, kind="stable"))):
+        for point in _snake(points.transpose(np.argsort(rank, kind="stable"))):
             yield point, together
 
 

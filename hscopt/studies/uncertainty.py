@@ -101,7 +101,9 @@ def _draw(case: Case, targets: Sequence[str], draws: int, seed: int) -> tuple[di
         if not table:
             raise InputError(f"no parameter has a distribution; add a line [uncertainty], then {EXAMPLE}")
         usual = baselines(case, targets, list(table))
-        facts = {name: facts_of(case, targets, name) | {"baseline": usual[name]} for name in table}
+        facts: dict[str, dict[str, Any]] = {
+            name: facts_of(case, targets, name) | {"baseline": usual[name]} for name in table
+        }
         read = {name: read_distribution(name, table[name], usual[name]) for name in table}
         values = latin_hypercube({facts[name]["parameter"]: read[name] for name in table}, draws, seed)
         # To drop impossible draws would quietly change the distribution.

@@ -75,10 +75,12 @@ def sweep(
     Fig. 7 of Tan and Jardine is --vary w=0.2x:2x:19 --vary alpha=0:1:21. With --out, a run that is stopped
     goes on from its finished points when the same command is given again.
     """
-    arguments = _arguments(locals()) | {"warm": warm}
+    arguments = _arguments(locals())
     from hscopt.api.sweeps import sweep
 
-    output.deliver(lambda: sweep(options.parse_settings(vary, "--vary"), **arguments), json=json, out=out)
+    output.deliver(
+        lambda: sweep(options.parse_settings(vary, "--vary"), warm=warm, **arguments), json=json, out=out
+    )
 
 
 def uncertainty(

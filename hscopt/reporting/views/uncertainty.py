@@ -162,7 +162,7 @@ def _fans(record: Record) -> Chart:
     for axes, (name, plan) in zip(panels, ((name, plan) for name in names for plan in plans), strict=True):
         fan = fans[(fans["plan"] == plan) & (fans["variable"] == name)]
         for share, end, alpha in ((level, "", 0.18), (50, "_quartile", 0.32)):
-            look = style.band(2) | {"alpha": alpha, "label": f"{share:g}% of draws"}
+            look: dict[str, Any] = style.band(2) | {"alpha": alpha, "label": f"{share:g}% of draws"}
             axes.fill_between(fan["t"], fan[f"lower{end}"], fan[f"upper{end}"], **look)
         axes.plot(fan["t"], fan["median"], color=style.colour(2), label="median")
         axes.plot(fan["t"], fan["baseline"], "--", color="black", linewidth=1, label="baseline")

@@ -37,7 +37,7 @@ def baselines(case: Case, targets: Sequence[str], names: Sequence[str]) -> dict[
     return found
 
 
-def facts_of(case: Case, targets: Sequence[str], name: str) -> dict[str, str]:
+def facts_of(case: Case, targets: Sequence[str], name: str) -> dict[str, Any]:
     """What a reader is told of a parameter. A user's own may share a symbol with one of the paper's."""
     if name not in FIELDS or not any(map(case.takes_parameters, targets)):
         return {"parameter": name, "meaning": "", "unit": ""}

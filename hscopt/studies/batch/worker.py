@@ -1,6 +1,7 @@
 """One point's work, in whichever process it is sent to."""
 
 import threading
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +9,14 @@ from typing import Any
 from hscopt.errors import HscoptError, InputError, SolveError
 from hscopt.solution.driver import forget
 from hscopt.studies.batch.journal import Answer
-from hscopt.studies.batch.reuse import carried
+from hscopt.studies.batch.reuse import carried, extrapolated
 from hscopt.studies.case import Case
 from hscopt.studies.plans import Run, run
 
 Measure = Callable[[Run], dict[str, Any]]
 
 _LOCK = threading.Lock()  # a Dask worker may have several threads, and the engine allows one
-_latest: dict[str, Run] = {}
+_latest: dict[str, deque[Run]] = {}
 _serving = ""
 
 
@@ -56,18 +57,18 @@ class Task:
 
     def _run(self, target: str) -> tuple[Run, bool]:
         """The run, and whether it started from a neighbour. If that fails, it starts as `solve` would."""
-        start = _latest.get(target)
-        if start and self.shipped and (found := carried(start, self.case)):
+        known = _latest.setdefault(target, deque(maxlen=3))
+        if known and self.shipped and (found := carried(known[-1], self.case)):
             return found, self.warm
         try:
-            found = run(self.case, target, start) if start and self.warm else None
+            found = run(self.case, target, extrapolated(known, self.case)) if known and self.warm else None
         except HscoptError:
             found = None
         warm = found is not None and not found.failure
         if found is None or found.failure:
             found = run(self.case, target)
         if not found.failure:
-            _latest[target] = found
+            known.append(found)
         return found, warm
 
 

@@ -90,7 +90,7 @@ def _lines(axes: Axes, rows: pd.DataFrame, key: str, drawn: list[_Axis], **look:
     for index, (value, part) in enumerate(groups):
         part = part.sort_values(x.name)
         own = style.series(index) | {"label": style.text(f"{other[0].name} = {value:.4g}")} if other else look
-        marks = {"marker": "o", "markersize": 3} if x.count <= 25 else {}
+        marks: dict[str, Any] = {"marker": "o", "markersize": 3} if x.count <= 25 else {}
         axes.plot(x(part[x.name]), part[key], **own | marks)
 
 
@@ -130,7 +130,8 @@ def _curves(summary: pd.DataFrame, keys: list[str], drawn: list[_Axis]) -> Chart
 
 def _grid(rows: pd.DataFrame, key: str, x: _Axis, y: _Axis) -> tuple[Any, Any, Any]:
     grid = rows.pivot(index=y.name, columns=x.name, values=key)
-    return *np.meshgrid(x(grid.columns), y(grid.index)), np.ma.masked_invalid(grid.to_numpy())
+    across, up = np.meshgrid(x(grid.columns), y(grid.index))
+    return across, up, np.ma.masked_invalid(grid.to_numpy())
 
 
 def _contours(axes: Axes, rows: pd.DataFrame, key: str, x: _Axis, y: _Axis) -> None:
@@ -219,7 +220,7 @@ def _frontier(record: Record, moving: list[_Axis]) -> Chart:
         axes.plot(best["npv_rents"], best[key], label=style.text(label or "frontier"), **style.series(index))
     shown = pd.concat(rows for _, rows in worlds[:_MOST_PANELS])
     for index, (plan, rows) in enumerate(shown.groupby("plan", sort=False)):
-        look = plan_line(str(plan)) | {
+        look: dict[str, Any] = plan_line(str(plan)) | {
             "linestyle": "none",
             "marker": style.MARKERS[index % len(style.MARKERS)],
         }
