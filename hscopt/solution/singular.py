@@ -24,6 +24,8 @@ def _singular_controls(iterate: Iterate) -> list[str]:
     curved |= {lag.source for lag in problem.lags if lag.name in curved}
     if mesh.scheme.order == 1 or curved.intersection(problem.determined):
         return []
+    if any(relation.equality and not relation.always for relation in problem.relations):
+        return []  # in its years such an equation determines a control too, and that one may be curved
     found, (lower, upper) = [], problem.box(mesh.inner_times)
     for name in problem.controls:
         if name in iterate.values and name not in curved:
