@@ -10,7 +10,7 @@ from hscopt import Parameters
 from .instruments import Limits, least, level_at, permitted_effort, rename
 from .management import managed_fishery
 
-Rule = Callable[[float], Any]  # the effort that is wanted at a time
+Rule = Callable[[float], Any]  # of time
 
 
 def build(p: Parameters) -> pyo.ConcreteModel:
@@ -18,40 +18,44 @@ def build(p: Parameters) -> pyo.ConcreteModel:
     return managed_fishery(p)
 
 
-def effort_for(m: pyo.ConcreteModel, t: float, harvest: Any) -> Any:
-    """Eq. 4, solved for effort."""
-    return harvest / (m.catchability * m.crabs[t])
-
-
 def threshold_effort(stock: float, threshold: float, below: float, above: float) -> float:
     """The effort that a threshold rule allows until its next review."""
     return above if stock >= threshold else below
 
 
-def follow(m: pyo.ConcreteModel, wanted: Rule, limits: Limits) -> None:
+def follow(
+    m: pyo.ConcreteModel, limits: Limits, effort: Rule | None = None, quota: Rule | None = None
+) -> None:
+    """Effort rises until the first of these is used up: the effort wanted, the quota, or a cap."""
+
     @m.Constraint(m.t)
     def policy(m: pyo.ConcreteModel, t: float) -> Any:
-        cap = level_at(limits.get("harvest_cap", ()), t)
-        within_cap = least(wanted(t), None if cap is None else effort_for(m, t, cap))
-        return m.effort[t] == permitted_effort(limits, t, within_cap)
+        most_effort = permitted_effort(limits, t, effort(t) if effort else None)
+        most_harvest = least(quota(t) if quota else None, level_at(limits.get("harvest_cap", ()), t))
+        if any(isinstance(most, float | int) and most == 0 for most in (most_effort, most_harvest)):
+            return m.effort[t] == 0
+        pairs = ((most_effort, m.effort[t]), (most_harvest, m.harvest[t]))
+        return least(*(most - used for most, used in pairs if most is not None)) == 0
 
     m.effort.setlb(None)  # the rule settles it, and a rounded corner may dip a hair below zero
 
 
-def overdraw(m: pyo.ConcreteModel, quota: Callable[[float], float], limits: Limits) -> None:
+def overdraw(m: pyo.ConcreteModel, quota: Rule, limits: Limits) -> None:
     """Take each quota even from an empty bay. The crabs then turn negative just when it cannot be supplied,
     whereas the effort needed to take it has no finite value there."""
     m.crabs.setlb(None)
     m.knot_dynamics.deactivate()
-    m.del_component("harvest")
+    m.del_component("effort")
+    m.effort = pyo.Expression(m.t, rule=lambda m, t: level_at(limits.get("effort_cap", ()), t) or 0)
+    rename(m, "harvest", "harvest_at_cap")
 
     @m.Expression(m.t)
     def harvest(m: pyo.ConcreteModel, t: float) -> Any:
         if level_at(limits.get("closure", ()), t) is not None:
             return 0
-        effort = level_at(limits.get("effort_cap", ()), t)
-        reach = None if effort is None else m.catchability * m.crabs[t] * effort
-        return least(reach, least(quota(t), level_at(limits.get("harvest_cap", ()), t)))
+        capped = level_at(limits.get("effort_cap", ()), t) is not None
+        most = least(quota(t), level_at(limits.get("harvest_cap", ()), t))
+        return least(m.harvest_at_cap[t], most) if capped else most
 
     rename(m, "spawners", "past_crabs")
     m.spawners = pyo.Expression(m.t, rule=lambda m, t: (m.past_crabs[t] + abs(m.past_crabs[t])) / 2)

@@ -39,7 +39,11 @@ def constrain(m: pyo.ConcreteModel, limits: Limits) -> None:
     def rule_for(name: str) -> Any:
         def rule(m: pyo.ConcreteModel, t: float) -> Any:
             level = level_at(limits[name], t)
-            return pyo.Constraint.Skip if level is None else RULES[name](m, t, level)
+            if level is None:
+                return pyo.Constraint.Skip
+            # A cap of zero leaves a solver no room to move in, unless it is stated as a closure.
+            closed = name == "harvest_cap" and pyo.value(level) == 0
+            return RULES["closure" if closed else name](m, t, level)
 
         return rule
 
@@ -49,12 +53,12 @@ def constrain(m: pyo.ConcreteModel, limits: Limits) -> None:
 
 
 def limit_harvest_change(m: pyo.ConcreteModel, spans: Spans, initial: float | None) -> None:
-    """Harvest equals a state, whose rate is bounded. Without `initial` its first value is free."""
+    """Harvest keeps to a plan: a state whose rate is bounded. Without `initial` its first value is free."""
     start, end = spans[0][0], spans[-1][1]
+    soon = start + 0.001
     m.planned_harvest = pyo.Var(m.t, initialize=1, doc="million crabs a year")
     m.planned_change = DerivativeVar(m.planned_harvest)
     m.harvest_change = pyo.Var(m.t, initialize=0, doc="million crabs a year, each year")
-    m.planning = pyo.Constraint(m.t, rule=lambda m, t: m.planned_change[t] == m.harvest_change[t])
     if initial is None:
         m.first_harvest = pyo.Var(bounds=(0, None), initialize=1)
     m.first_plan = pyo.Constraint(
@@ -62,11 +66,23 @@ def limit_harvest_change(m: pyo.ConcreteModel, spans: Spans, initial: float | No
     )
 
     @m.Constraint(m.t)
-    def harvest_as_planned(m: pyo.ConcreteModel, t: float) -> Any:
-        return m.harvest[t] == m.planned_harvest[t] if start <= t < end else pyo.Constraint.Skip
+    def planning(m: pyo.ConcreteModel, t: float) -> Any:
+        # The gap is zero. It keeps small errors from adding up when the solution is simulated as a check.
+        gap = m.harvest[t] - m.planned_harvest[t] if start <= t < end else 0
+        return m.planned_change[t] == m.harvest_change[t] + gap
+
+    def as_planned(since: float, until: float) -> Any:
+        return lambda m, t: (
+            m.harvest[t] == m.planned_harvest[t] if since <= t < until else pyo.Constraint.Skip
+        )
+
+    # One equation for all years would make harvest the control, under which a small stock is unstable.
+    m.harvest_as_first_planned = pyo.Constraint(m.t, rule=as_planned(start, soon))
+    m.harvest_as_planned = pyo.Constraint(m.t, rule=as_planned(soon, end))
 
     def allowed(t: float) -> Any:
-        return level_at(spans, t) if start <= t < end else 0
+        # A value at one instant costs nothing, so a free first harvest is held for a few hours to settle it.
+        return level_at(spans, t) if (soon if initial is None else start) <= t < end else 0
 
     m.harvest_rise_rule = pyo.Constraint(m.t, rule=lambda m, t: m.harvest_change[t] <= allowed(t))
     m.harvest_fall_rule = pyo.Constraint(m.t, rule=lambda m, t: -m.harvest_change[t] <= allowed(t))
@@ -77,12 +93,13 @@ def last_open_access_harvest(p: Parameters) -> float:
 
 
 def least(*amounts: Any) -> Any:
-    """The smallest of the amounts that are not None."""
+    """The smallest of the amounts that are not None, if there are any."""
 
     def smaller(a: Any, b: Any) -> Any:
         return pyo.Expr_if(a <= b, a, b) if is_potentially_variable(a - b) else min(a, b, key=pyo.value)
 
-    return reduce(smaller, [amount for amount in amounts if amount is not None])
+    given = [amount for amount in amounts if amount is not None]
+    return reduce(smaller, given) if given else None
 
 
 def permitted_effort(limits: Limits, t: float, wanted: Any) -> Any:

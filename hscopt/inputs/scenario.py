@@ -21,6 +21,7 @@ LIMITS = {
     "knot_floor": "thousand birds",
     "harvest_change_limit": "million crabs a year, each year",
 }
+FLOORS = {"crab_floor": "crabs", "knot_floor": "knots"}
 # Each change over time, and its field in Trends.
 CHANGES = {
     "price_factor": "price",
@@ -102,7 +103,7 @@ class ConstantEffort:
 
 @dataclass(frozen=True)
 class ThresholdRule:
-    """`effort` if `stock` ("crabs" or "knots") is at `threshold` or above at a review, else `effort_below`."""
+    """`effort` if a review finds `stock` ("crabs" or "knots") at `threshold` or above it."""
 
     stock: str
     threshold: float

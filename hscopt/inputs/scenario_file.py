@@ -16,6 +16,8 @@ A file without [scenarios.NAME] is one scenario, named after the file. "FILE.tom
 scenario. The name of a shipped scenario, or "shipped" for all of them, can stand for a file.
 """
 
+import re
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -247,7 +249,8 @@ def _scenario(
             f"{year:g},{harvest!r}\n" for year, harvest in zip(policy.years, policy.harvests, strict=True)
         )
         text = f"{'year' if policy.calendar else 't'},harvest (million crabs)\n{''.join(rows)}"
-        files = files | {"harvest_schedule.csv": text}
+        label = re.sub("[^a-z0-9]+", "-", name.lower())[:40].strip("-")
+        files = files | {f"schedule-{label}-{zlib.crc32(text.encode()):08x}.csv": text}
     return Scenario(
         name,
         settings.get("description", ""),

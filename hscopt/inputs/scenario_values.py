@@ -39,7 +39,7 @@ def amount(name: str, value: Any, unit: str = "", most: float = 1e9, least: floa
         count = r"([1-9]\d{0,2}(?:[, _]\d{3})+|\d+(?:\.\d+)?)"
         form = rf"{count} ?(thousand|million|) ?(?:{_ANIMALS[animal]})(?: a year| per year)?"
         words = re.fullmatch(form, " ".join(value.lower().split()))
-        if not words or (words[2] and "," in words[1]):
+        if not words or ("," if words[2] else ".") in words[1]:  # "1,500 million", "500.000": two readings
             raise InputError(f'{name} is "{value}"; give a number of {unit}, or write "50,000 {animal}"')
         value = float(re.sub("[, _]", "", words[1])) * _SCALES[words[2]] / _SCALES[scale]
     found = number(name, value)
@@ -104,7 +104,7 @@ def levels(name: str, given: Any, unit: str, most: float = 1e9) -> tuple[Level, 
 
 
 def closures(given: Any) -> tuple[Level, ...]:
-    entries = [{} if entry is True else entry for entry in _entries("closure", given)]
+    entries: list[Any] = [{} if entry is True else entry for entry in _entries("closure", given)]
     if not isinstance(entries[0], Mapping):
         raise InputError(f"closure is {given!r}; write true, or a period such as {{ for_years = 10 }}")
     return tuple(Level(0.0, _period("closure", entry, ())) for entry in entries)

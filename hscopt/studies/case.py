@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 
 from hscopt.errors import InputError, SolveError, unknown
+from hscopt.inputs import scenario_checks
 from hscopt.inputs.formulations import Formulations, explained
 from hscopt.inputs.overrides import overriding
 from hscopt.inputs.parameters import DERIVED, FIELDS, Parameters, field_named, number
@@ -59,11 +60,17 @@ class Case:
             return self
         case = replace(self, values=scenario.parameters, instruments=scenario.instruments, scenario=scenario)
         case = case.with_values(self.values)
-        if self.values.keys() & FIELDS.keys():
-            _ = replace(self, values=case.values).parameters  # either side may be at fault, so name neither
-        with placed(scenario.place):
-            levers.check(case)
+        if case.instruments:  # otherwise the values may be for a model that is not the paper's
+            case._check_scenario()
         return case
+
+    def _check_scenario(self) -> None:
+        assert self.scenario is not None
+        from_file = all(self.scenario.parameters.get(name) == value for name, value in self.values.items())
+        with self._in_scenario(from_file):
+            _ = replace(self, instruments=Instruments()).parameters
+        with self._in_scenario():
+            scenario_checks.check_amounts(self.parameters, self.instruments, levers.limit_spans(self))
 
     def usual_targets(self) -> list[str]:
         """What to solve when the user names no plan: the scenario's choice, its policy, or all four plans."""
@@ -71,7 +78,7 @@ class Case:
             return list(self.scenario.plans)
         if self.instruments.policy is not None:
             return [POLICY]
-        return [plan for plan in PLANS if not levers.refusal(self.instruments, plan)]
+        return [plan for plan in PLANS if not scenario_checks.refusal(self.instruments, plan)]
 
     def including(self, target: str | Path) -> tuple["Case", str]:
         """The case that can build what a user named, a plan or a file, and its name as a target."""
@@ -117,8 +124,10 @@ class Case:
         """Refuse a name (of `values`, unless given) that none of the targets has, and a scenario that
         fits none of them."""
         with self._in_scenario():
-            levers.check_targets(self.instruments, list(targets))
+            scenario_checks.check_targets(self.instruments, list(targets))
         paper = any(self.takes_parameters(target) for target in targets)
+        if paper and self.scenario:
+            self._check_scenario()
         wanted = [
             name for name in (self.values if names is None else names) if not (paper and name in FIELDS)
         ]
@@ -158,7 +167,8 @@ class Case:
         paper = any(self.takes_parameters(target) for target in targets)
         values = self.parameters.values() if paper else {}
         own = {name: value for name, value in self.values.items() if not (paper and name in FIELDS)}
-        named = {"scenario": self.scenario.name} if self.scenario else {}
+        named: dict[str, Any] = {"scenario": self.scenario.name} if self.scenario else {}
+        named |= {"instruments": asdict(self.instruments)} if self.instruments else {}
         return {"parameters": values | own, "set": dict(self.values), **named, **self.settings.describe()}
 
     def _builder(self, target: str) -> Callable[..., Any]:

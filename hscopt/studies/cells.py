@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hscopt.errors import SolveError
-from hscopt.inputs.scenario import Instruments
+from hscopt.inputs.scenario import FLOORS, Instruments
 from hscopt.solution.settings import Settings
 from hscopt.solution.switches import binding_intervals
 from hscopt.studies.case import Case
-from hscopt.studies.instruments import FLOORS, limit_spans
+from hscopt.studies.instruments import limit_spans
 from hscopt.studies.plans import Run, run
 
 LEVELS = ("crabs", "knots", "effort", "harvest")
@@ -143,7 +143,7 @@ def _remarks(found: Run, path: pd.DataFrame) -> list[str]:
     dropped = closed[(closed["knots"] < p.knot_target) & (closed["knots"].cummax() > 1.001 * p.knot_target)]
     if p.trends.extra_mortality.times and len(dropped):
         return [
-            f"Even unharvested, the red knots fall back below their target in {int(dropped['year'].iloc[0])}. "
+            f"Even unharvested, red knots fall back below their target in {int(dropped['year'].iloc[0])}. "
             "The fishery opens only once they stay above it, so it is closed through the good years before."
         ]
     return []

@@ -1,7 +1,7 @@
 """The table of scenarios by plans: what each policy is worth, and what each of its instruments costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,11 +9,11 @@ import pandas as pd
 from hscopt.errors import InputError
 from hscopt.inputs.parameters import FIELDS, OPEN_ACCESS_BEGINS
 from hscopt.inputs.scenario import LIMITS, POLICY, HarvestSchedule, Instruments, Scenario
+from hscopt.inputs.scenario_checks import check_targets, refusal
 from hscopt.inputs.scenario_file import placed
 from hscopt.record import Record
 from hscopt.studies.case import PLANS, Case
 from hscopt.studies.cells import LEVELS, Cell, Window, solve_cell
-from hscopt.studies.instruments import refusal
 from hscopt.studies.pool import job_count, map_tasks
 from hscopt.studies.solve import solve_study
 
@@ -75,7 +75,10 @@ def scenarios_study(case: Case, scenarios: Sequence[Scenario], jobs: int | None 
     rows = [_row(entry, plan, baseline, window, cells) for entry, plan in pairs]
     lead = given[0] if len(given) == 1 else baseline
     inputs = lead.case.describe(list(PLANS)) | {"set": dict(case.values)}
-    inputs["scenario"] = {e.scenario.name: dict(e.case.values) for e in entries}
+    inputs["scenarios"] = {
+        e.scenario.name: {"parameters": dict(e.case.values), "instruments": asdict(e.case.instruments)}
+        for e in given
+    }
     data = {
         "parameters": inputs["parameters"],
         "plans": {plan: _cell(lead.case, plan, cells).summary for plan in lead.plans},
@@ -151,8 +154,11 @@ def _baseline(case: Case, given: list[_Entry]) -> _Entry:
 def _check_names(case: Case, entries: list[_Entry]) -> None:
     """A name given with --set needs to be known in one scenario only, as the level of its cap may be."""
     for entry in entries:
-        fitting = [plan for plan in entry.plans if not refusal(entry.case.instruments, plan)]
-        entry.case.check_names(fitting or entry.plans, list(entry.scenario.parameters))
+        with placed(entry.scenario.place):
+            check_targets(entry.case.instruments, entry.plans)
+        replace(entry.case, instruments=Instruments()).check_names(
+            list(PLANS), list(entry.scenario.parameters)
+        )
     unknown = [name for name in case.values if name not in FIELDS]
     for entry in entries:
         for plan in entry.plans:
@@ -204,7 +210,8 @@ def _binding(case: Case, plan: str, cells: _Cells) -> list[str]:
 
 def _without(case: Case, name: str) -> Case:
     old = case.instruments
-    limits, changes = ({k: v for k, v in group.items() if k != name} for group in (old.limits, old.changes))
+    limits = {key: levels for key, levels in old.limits.items() if key != name}
+    changes = {key: change for key, change in old.changes.items() if key != name}
     initial = None if name == "harvest_change_limit" else old.initial_harvest
     return replace(case, instruments=replace(old, limits=limits, changes=changes, initial_harvest=initial))
 
@@ -256,7 +263,7 @@ def _row(entry: _Entry, plan: str, baseline: _Entry, window: Window, cells: _Cel
 
 
 def _warnings(entry: _Entry, window: Window) -> list[str]:
-    instruments, p, notes = entry.case.instruments, entry.case.parameters, []
+    instruments, p, notes = entry.case.instruments, entry.case.parameters, list[str]()
     if isinstance(policy := instruments.policy, HarvestSchedule):
         offset = p.first_year * (not policy.calendar)
         notes += policy.notes

@@ -43,7 +43,7 @@ def scenario_tables(record: Record) -> list[Table]:
     summary = record.tables["summary"].assign(plan=lambda table: table["plan"].map(_plan))
     names: dict[str, Any] = {"scenario": "Scenario", "plan": "Plan"}
     solved = summary[summary["npv_total"].notna()]
-    values = names | {
+    values: dict[str, Any] = names | {
         "npv_rents": ("Rents", _MONEY),
         "npv_conservation": ("Red knots", _MONEY),
         "npv_total": ("Total", _MONEY),
@@ -60,7 +60,7 @@ def scenario_tables(record: Record) -> list[Table]:
     caption = f"Net present value in {data['base_year']:g} of {_years(data)}, million 2009 $"
     tables = [Table(caption, summary, values, note=note, name="scenarios", labels=2)]
     if len(solved):
-        stocks = names | {
+        stocks: dict[str, Any] = names | {
             "closure_years": "Closed",
             "long_run_crabs": ("Crabs", ".2f"),
             "long_run_knots": ("Red knots", ".1f"),
@@ -93,7 +93,11 @@ def _shadow_costs(table: pd.DataFrame, names: dict[str, Any]) -> Table:
         instrument=table["instrument"].str.replace("_", " "),
         binding_years=table["binding_years"].replace("none", "at an instant").map(_first_spans),
     )
-    columns = names | {"instrument": "Instrument", "binding_years": "Binds", "cost": ("Cost", _MONEY)}
+    columns: dict[str, Any] = names | {
+        "instrument": "Instrument",
+        "binding_years": "Binds",
+        "cost": ("Cost", _MONEY),
+    }
     note = "Cost is the total NPV that the plan would gain without the instrument, in million 2009 $"
     if table["shadow_price"].notna().any():
         columns["shadow_price"] = ("Shadow price", ".4g")
@@ -117,9 +121,9 @@ def _finding(data: dict[str, Any]) -> str:
     for name in dict.fromkeys(row["scenario"] for row in changed):
         own = [row for row in changed if row["scenario"] == name]
         moved = [row for row in own if abs(row["change_from_baseline"] or 0) >= 0.005]
-        # The policy, if it is the point of the scenario; else the best plan that the scenario moves.
-        row = next((r for r in own if r["plan"] == "policy"), max(moved or own, key=lambda r: r["npv_total"]))
-        effects.append(_effect(row, data["baseline"]))
+        policies = [row for row in own if row["plan"] == "policy"]
+        # Rows run from open access to ECON-EBFM: speak of the most managed plan that the scenario moves.
+        effects.append(_effect((policies or moved or own)[-1], data["baseline"]))
     effects.sort(key=lambda effect: -effect[0])
     more = f" The table has {len(effects) - 3} more." if len(effects) > 3 else ""
     return " ".join(text for _, text in effects[:3]) + more
@@ -131,7 +135,7 @@ def _effect(row: dict[str, Any], baseline: str) -> tuple[float, str]:
         gap = f", ${abs(lost):,.2f} million {'less' if lost > 0 else 'more'} than ECON-EBFM" if lost else ""
         return abs(lost or 0), f"{name} is worth ${row['npv_total']:,.2f} million{gap}."
     if abs(change) < 0.005:
-        return 0.0, f'{name} leaves every plan worth what it is in "{baseline}".'
+        return 0.0, f'Under {_plan(row["plan"])}, {name} is worth the same as "{baseline}".'
     verb = "gains" if change > 0 else "costs"
     return abs(change), f"Under {_plan(row['plan'])}, {name} {verb} ${abs(change):,.2f} million."
 
