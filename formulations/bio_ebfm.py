@@ -26,7 +26,7 @@ def build(p: Parameters) -> pyo.ConcreteModel:
     m = managed_fishery(p)
     msy, stock = maximum_sustainable_yield(p)
     m.f_msy = pyo.Expression(expr=msy / stock, doc="the fishing mortality that yields MSY")
-    m.opening = pyo.Expression(expr=moratorium_end(p), doc="the end of the moratorium")
+    opening = moratorium_end(p)
 
     @m.Constraint(m.t)
     def mortality_limit(m: pyo.ConcreteModel, t: float) -> Any:
@@ -34,7 +34,8 @@ def build(p: Parameters) -> pyo.ConcreteModel:
 
     @m.Constraint(m.t)
     def knot_rule(m: pyo.ConcreteModel, t: float) -> Any:
-        return m.effort[t] <= 0 if t <= pyo.value(m.opening) else m.knots[t] >= m.knot_target
+        closed = opening > 0 and t <= opening
+        return m.effort[t] <= 0 if closed else m.knots[t] >= m.knot_target
 
     @m.Integral(m.t)
     def total_harvest(m: pyo.ConcreteModel, t: float) -> Any:

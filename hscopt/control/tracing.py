@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.numvalue import NumericConstant, is_potentially_variable
 from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate
 from pyomo.dae import Integral
 
@@ -88,9 +88,9 @@ class Tracer:
             if isinstance(node, GetItemExpression):
                 index = node.args[1:]
                 return self._symbolic_member(node.args[0], index[0] if len(index) == 1 else index, walk)
-            if not hasattr(node, "parent_component"):
-                if hasattr(node, "is_constant") and not node.is_expression_type():
-                    return ("num", float(pyo.value(node)))
+            if isinstance(node, NumericConstant):
+                return ("num", float(node.value))
+            if not hasattr(type(node), "parent_component"):
                 raise unsupported(node)
             return self._member(node, now, walk)
 

@@ -67,6 +67,11 @@ class Formulations:
         """These formulations, and a user's file (`path.stem`) with the neighbours that it imports."""
         path = Path(path)
         text = read_text(path)
+        if "hscopt.formulations" in text and self._files != _read_folder(FORMULATIONS):
+            raise InputError(
+                f"{path}: it imports hscopt.formulations, which would bypass your edited formulations; "
+                "import them relatively, as in `from .management import managed_fishery`"
+            )
         other = Formulations.__new__(Formulations)
         other._files = self._files | {_module_name(path.stem): (str(path), text)}
         # A file with relative imports is one of a set: its neighbours replace the shipped files.

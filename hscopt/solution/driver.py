@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -13,20 +14,23 @@ import numpy as np
 
 from hscopt.control.mesh import Mesh
 from hscopt.control.reading import read_model
+from hscopt.errors import SolveError
 from hscopt.nlp.backends import Outcome
 from hscopt.solution.checks import run_checks
+from hscopt.solution.failures import failure_at, infeasible_constraint
+from hscopt.solution.guesses import SimulatedGuess, declared_guess
 from hscopt.solution.iterate import Iterate
-from hscopt.solution.on_mesh import Work, explain_failure, first_guesses, solve_on_mesh
+from hscopt.solution.on_mesh import Work, solve_on_mesh
 from hscopt.solution.problem import Problem
-from hscopt.solution.refinement import Layout, moved_switches, refinement_factors
-from hscopt.solution.residuals import Residuals
+from hscopt.solution.refinement import Layout, moved_switches, refinement_factors, state_factors
+from hscopt.solution.residuals import Residuals, state_errors
+from hscopt.solution.rounding import FIRST_WIDTH, Rounding
 from hscopt.solution.settings import Settings
 from hscopt.solution.singular import penalty_strengths
 from hscopt.solution.solution import Solution
 from hscopt.solution.transcription import Transcription
 
 _MOST_PASSES, _MOST_MOVES, _MOST_ELEMENTS = 24, 8, 20_000
-_FIRST_WIDTH = 0.05
 _REMEMBERED = 16
 
 _ambient: ContextVar[Settings | None] = ContextVar("settings", default=None)
@@ -102,7 +106,7 @@ class _Search:
     def __init__(self, problem: Problem, settings: Settings, start: Solution | None) -> None:
         self.problem, self.settings, self.work = problem, settings, Work()
         self.layout = Layout.first(problem, settings)
-        self.width = _FIRST_WIDTH if problem.has_kinks else 0.0
+        self.rounding = Rounding(FIRST_WIDTH if problem.has_kinks else 0.0, settings)
         self.adaptive = settings.elements is None
         self.iterate: Iterate | None = None
         self.strengths: dict[str, float] = {}
@@ -113,12 +117,14 @@ class _Search:
                 if known.structure != problem.structure:
                     self.iterate.masses = []
                 elif known.delays == problem.delays and start.iterate.mesh.scheme == settings.scheme:
-                    self.width = self.width if start.iterate.width else 0.0
-                    if self.adaptive and start.layout.inherited < 8 and not self.width:
+                    self.rounding.width = self.rounding.width if start.iterate.width else 0.0
+                    if self.adaptive and start.layout.inherited < 8 and not self.rounding.width:
                         self.layout = replace(start.layout, inherited=start.layout.inherited + 1)
 
     def run(self) -> Solution:
         caution = 1.0
+        if self.adaptive and self.iterate is None and self.settings.scheme.order > 1:
+            self._fit_mesh_to_guess()
         for number in range(_MOST_PASSES):
             mesh = self.layout.mesh(self.problem, self.settings)
             iterate = self.iterate = self._solve(mesh, number)
@@ -128,7 +134,9 @@ class _Search:
             if not last and self._advance(residuals, caution, number):
                 continue
             began = perf_counter()
-            solution = Solution(iterate, run_checks(residuals, self.settings), self.work, used)
+            solution = Solution(
+                iterate, run_checks(residuals, self.settings, self.rounding.loss), self.work, used
+            )
             self.work.check_seconds += perf_counter() - began
             if solution.verified or not self.adaptive or last:
                 break
@@ -140,8 +148,9 @@ class _Search:
                     break
                 self.layout = Layout(np.linspace(mesh.edges[0], mesh.edges[-1], steps + 1))
                 continue
-            if "smoothing" in solution.checks and not solution.checks["smoothing"].passed:
-                self.width /= 4
+            # A simulation has no objective, so there the rounding of kinks shows only in the states.
+            if solution.objective is None and not solution.checks["resimulation_states"].passed:
+                self.rounding.narrow()
             while caution < 1e4 and not self._advance(residuals, caution := 4 * caution, number):
                 pass
             if caution >= 1e4:
@@ -151,40 +160,29 @@ class _Search:
     def _advance(self, residuals: Residuals, caution: float, number: int) -> bool:
         """Choose the next width and layout; say whether they differ from the iterate's."""
         iterate, before = residuals.iterate, self.layout
-        self.width = self._next_width(iterate)
+        self.rounding.update(residuals)
         singular = {} if self.strengths else penalty_strengths(residuals, min(self.settings.tol, 1e-5))
         if singular:
             self.strengths, self.layout = singular, replace(self.layout, switches=())
         if self.adaptive and self.settings.scheme.order > 1:
-            factors = refinement_factors(residuals, self.settings, caution, self.width, tuple(self.strengths))
+            factors = refinement_factors(
+                residuals, self.settings, caution, self.rounding.width, tuple(self.strengths)
+            )
+            coarsest = iterate.mesh.widths > 0.7 * iterate.mesh.widths.max()
+            if number >= 2 and np.any(factors[coarsest] > 1):
+                # Such an error moves on by a delay at each pass, to wherever the mesh is still this coarse.
+                factors = np.maximum(factors, 1.9 * coarsest)
             finer = self.layout.finer(iterate.mesh, factors)
             if len(self.layout.grid) < len(finer.grid) <= _MOST_ELEMENTS:
                 self.layout = finer
-            if not self.strengths and (number < _MOST_MOVES or self.layout is not before):
+            if not self.strengths and number < _MOST_MOVES + 4 * (self.layout is not before):
                 self.layout = moved_switches(self.layout, residuals, self.settings)
-        return self.layout is not before or self.width != iterate.width
-
-    def _next_width(self, iterate: Iterate) -> float:
-        """Kinks are exact if the path keeps clear of them. Otherwise their rounding narrows step by step."""
-        problem, times = self.problem, iterate.mesh.inner_times
-        distances = problem.running.kinks(iterate.at_points, times)
-        at_points = problem.point_formulas.kinks(iterate.point_arguments(), times[:1])
-        crossed = distances[1:] * distances[:-1] <= 0
-        nearest = min(np.abs(distances).min(initial=np.inf), np.abs(at_points).min(initial=np.inf))
-        if not crossed.any() and nearest > max(6 * iterate.width, 1e-3):
-            return 0.0
-        if iterate.width == 0:
-            return _FIRST_WIDTH
-        narrowest = self.settings.optimality_limit
-        if not self.adaptive or self.settings.scheme.order == 1:
-            narrowest = max(narrowest, np.abs(np.diff(distances, axis=0))[crossed].max(initial=0) / 2)
-        narrower = max(iterate.width / 4, narrowest)
-        return min(self.width, narrower if narrower < 0.7 * iterate.width else iterate.width)
+        return self.layout is not before or self.rounding.width != iterate.width
 
     def _solve(self, mesh: Mesh, number: int) -> Iterate:
         """Solve on this mesh, trying further starts and IPOPT's other barrier rule before giving up."""
         profile = self.settings.profile
-        transcription = Transcription(self.problem, mesh, self.width)
+        transcription = Transcription(self.problem, mesh, self.rounding.width)
         failures: list[tuple[Iterate, Outcome]] = []
         for guess in self._guesses(mesh):
             for attempt in (profile, profile.with_options(mu_strategy="monotone"))[: 1 + (len(failures) < 3)]:
@@ -193,16 +191,38 @@ class _Search:
                     if isinstance(found, Iterate):
                         return found
                     failures.append((guess, found))
-        if self.problem.has_kinks and self.width == 0:
-            self.width = _FIRST_WIDTH
+        if self.problem.has_kinks and self.rounding.width == 0:
+            self.rounding.width = FIRST_WIDTH
             return self._solve(mesh, number)
-        error = explain_failure(failures[0][0], mesh, self.width, failures[0][1], profile)
-        if self.adaptive and number == 0 and error.status != "infeasible" and self.settings.scheme.order > 1:
+        if cause := infeasible_constraint(failures[0][0], mesh, self.rounding.width, profile):
+            raise SolveError(f"the problem is infeasible: {cause}", "infeasible")
+        outcome = failures[0][1]
+        if self.adaptive and number == 0 and outcome.status != "unbounded" and self.settings.scheme.order > 1:
             self.layout = self.layout.finer(mesh, np.full(len(mesh.widths), 3.9))
             return self._solve(self.layout.mesh(self.problem, self.settings), 1)
-        raise error
+        raise failure_at(transcription, outcome)
 
     def _guesses(self, mesh: Mesh) -> Iterator[Iterate]:
         if self.iterate is not None:
             yield self.iterate
-        yield from first_guesses(self.problem, mesh, self.width)
+        if simulated := self._simulated.on(mesh):
+            yield simulated
+        yield declared_guess(self.problem, mesh)
+
+    @cached_property
+    def _simulated(self) -> SimulatedGuess:
+        mesh = self.layout.mesh(self.problem, self.settings)
+        return SimulatedGuess(self.problem, mesh, self.rounding.width, self.settings.path_limit / 100)
+
+    def _fit_mesh_to_guess(self) -> None:
+        """Refining for the simulated path costs less than a solve, and on too coarse a mesh the
+        equations may have no solution at all."""
+        for _ in range(3):
+            mesh = self.layout.mesh(self.problem, self.settings)
+            if (guess := self._simulated.on(mesh)) is None:
+                return
+            errors = state_errors(replace(guess, width=self.rounding.width))
+            finer = self.layout.finer(mesh, state_factors(errors, self.settings.path_limit))
+            if not len(self.layout.grid) < len(finer.grid) <= 2000:
+                return
+            self.layout = finer

@@ -152,7 +152,7 @@ class Simulation:
             reached, slopes = self._run(x, widths, given)
             starts = np.vstack([x, reached[:-1]])
             with np.errstate(all="ignore"):
-                allowed = self._tolerance * (np.minimum(np.abs(starts), 1e3 * self._sizes) + self._sizes)
+                allowed = self._tolerance * (np.abs(starts) + self._sizes)
                 errors = np.abs(widths[:, None] * np.einsum("s,isn->in", RK45.E, slopes) / allowed).max(
                     axis=1
                 )
@@ -217,7 +217,9 @@ class Simulation:
             return np.tile(self._initial[: self._count], (len(times), 1))
         rows = self._table[np.clip(np.searchsorted(self._starts, times) - 1, 0, None)]
         powers = np.vander(np.clip((times - rows[:, 0]) / rows[:, 1], 0, 1), 5, increasing=True)
-        return np.einsum("ip,ipn->in", powers, rows[:, 2:].reshape(len(times), 5, -1)[:, :, : self._count])
+        return np.einsum(
+            "ip,ipn->in", powers, rows[:, 2:].reshape(len(times), 5, len(self._initial))[:, :, : self._count]
+        )
 
     def arguments(self, times: Array) -> Array:
         """Every slot along the simulated path."""

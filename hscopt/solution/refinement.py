@@ -1,6 +1,7 @@
 """Choosing meshes: a first one, and a finer one from an iterate's residuals."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def refinement_factors(
     iterate, mesh = residuals.iterate, residuals.iterate.mesh
     path, optimality = settings.path_limit / caution, settings.optimality_limit / caution
     factors = np.maximum(
-        _shrink(residuals.state_error_by_element, path / 5, 4),
+        state_factors(residuals.state_error_by_element, path),
         _shrink(residuals.violation_by_element, path / 2, 2),
     )
     errors, target = residuals.objective_error_by_element, settings.tol / caution / 2
@@ -107,7 +108,9 @@ def refinement_factors(
             (residuals.stationarity, residuals.stationarity_by_element),
             (residuals.costate_error, residuals.costate_error_by_element),
         ):
-            limit = optimality / 2 if mean > optimality / 2 else np.where(wide, 2 * optimality, np.inf)
+            limit: Any = np.where(wide, 2 * optimality, np.inf)
+            if mean > optimality / 2:
+                limit = min(optimality, (errors * counted).max()) / 2
             factors = np.maximum(factors, _shrink(errors * counted, limit, 3))
     for name in singular:
         # Resolve the quick turns by which a singular control joins its bounds.
@@ -125,6 +128,11 @@ def refinement_factors(
         change = np.abs(np.diff(distances, axis=0)) / (4 * width + 2 * nearest)
         factors = np.maximum(factors, change.max(axis=1, initial=0))
     return factors
+
+
+def state_factors(errors: Array, path_limit: float) -> Array:
+    """Once a mesh must change, elements that only just pass are refined too, which saves passes."""
+    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 4 else 4), 4)
 
 
 def _shrink(errors: Array, limit: float | Array, order: int) -> Array:

@@ -38,19 +38,16 @@ class Residuals:
 
     def _integrate(self, values: Array) -> Array:
         """By element, and by column if there are several."""
-        weighted = (values.T * self._weights).T
-        return weighted.reshape(len(self._mesh.widths), -1, *values.shape[1:]).sum(axis=1)
+        weighted, count = (values.T * self._weights).T, len(self._mesh.widths)
+        return weighted.reshape(count, len(values) // count, *values.shape[1:]).sum(axis=1)
 
     def _largest(self, values: Array) -> Array:
-        return values.reshape(len(self._mesh.widths), -1).max(axis=1, initial=0)
+        count = len(self._mesh.widths)
+        return values.reshape(count, values.size // count).max(axis=1, initial=0)
 
     @cached_property
     def state_error_by_element(self) -> Array:
-        """The error that each element adds to the states, from the defect in their equations."""
-        dynamics = Dynamics(self._problem, self.iterate.width)
-        defect = np.abs(dynamics.complete(self.z, self.times) - self.z)[:, dynamics.rates]
-        sizes = np.abs(self.z[:, dynamics.states]) + 0.1 * self.iterate.scales[dynamics.states]
-        return np.nan_to_num(self._largest(0.2 * self._integrate(defect / sizes)), nan=1.0)
+        return state_errors(self.iterate, self.z)
 
     @cached_property
     def violation_by_element(self) -> Array:
@@ -161,11 +158,12 @@ class Residuals:
         return self._integrate(self._control_residuals) / self._mesh.widths
 
     @cached_property
-    def costate_error_by_element(self) -> Array:
-        """The costates against the adjoint equations, integrated back from the end of the horizon."""
+    def _costate_gaps(self) -> tuple[Array, Array]:
+        """By element and state: the costate less the adjoint equation's integral from the end of the
+        horizon, and the costate's size."""
         problem, iterate, mesh = self._problem, self.iterate, self._mesh
         if not problem.states:
-            return np.zeros(len(mesh.widths))
+            return np.zeros((len(mesh.widths), 1)), np.ones((len(mesh.widths), 1))
         places = [problem.place[name] for name in problem.states]
         rates = [problem.place[problem.rate_of[name]] for name in problem.states]
         steps = self._integrate(self._slopes[0][:, places])
@@ -179,13 +177,17 @@ class Residuals:
         factor = self.discount(starts + mesh.hair)[:, None]
         sizes = self._counted @ (self._slopes[1][:, rates] / self.discount(self.times)[:, None])
         sizes = np.maximum(sizes, 1e-2 * self.objective_size / iterate.scales[places] / factor.max())
-        return (np.abs(found - expected) / np.maximum(np.abs(found), factor * sizes)).max(axis=1)
+        return found - expected, np.maximum(np.abs(found), factor * sizes)
 
     @property
     def costate_error(self) -> float:
-        return float(
-            self._counted.reshape(len(self._mesh.widths), -1).sum(axis=1) @ self.costate_error_by_element
-        )
+        gaps, sizes = self._costate_gaps
+        return float(self._counted.reshape(len(gaps), -1).sum(axis=1) @ np.abs(gaps / sizes).max(axis=1))
+
+    @property
+    def costate_error_by_element(self) -> Array:
+        gaps, sizes = self._costate_gaps
+        return np.abs(np.diff(gaps, axis=0, append=0) / sizes).max(axis=1)
 
     @cached_property
     def complementarity(self) -> float:
@@ -203,6 +205,21 @@ class Residuals:
                 applies = np.isfinite(lower[:, index]) | np.isfinite(upper[:, index])
                 total += np.abs(mass * applies) @ np.clip(slack, 0, np.abs(body).max())
         return float(total / self.objective_size)
+
+
+def state_errors(iterate: Iterate, z: Array | None = None) -> Array:
+    """The error that each element adds to the states, from the defect in their equations.
+
+    `z` has the slots at the elements' Gauss points, if they are known already.
+    """
+    mesh, dynamics = iterate.mesh, Dynamics(iterate.problem, iterate.width)
+    points, weights = gauss(len(mesh.scheme.points) + 1)
+    z = iterate.arguments(mesh.spread(points)) if z is None else z
+    defect = np.abs(dynamics.complete(z, mesh.spread(points)) - z)[:, dynamics.rates]
+    relative = defect / (np.abs(z[:, dynamics.states]) + 0.1 * iterate.scales[dynamics.states])
+    means = weights @ relative.reshape(len(mesh.widths), len(points), len(dynamics.states))
+    # The defect changes sign at each collocation point, so most of its integral cancels.
+    return np.nan_to_num(0.2 * mesh.widths * means.max(axis=1, initial=0), nan=1.0)
 
 
 def impulses(iterate: Iterate) -> tuple[Array, Array]:

@@ -64,7 +64,9 @@ class Solution:
 
     @cached_property
     def objective(self) -> float | None:
-        return None if self.system.objective is None else self.system.sign * exact_objective(self.iterate)
+        return (
+            None if self.system.objective is None else 0.0 + self.system.sign * exact_objective(self.iterate)
+        )
 
     @property
     def notes(self) -> list[str]:

@@ -128,31 +128,35 @@ def run(case: Case, target: str, start: Run | None = None, amend: Amendment | No
 def _best_start(found: Run, amend: Amendment | None, was_warm: bool) -> Run:
     """Below R_m red knots have no value, so the problem is not concave: saving them and writing them off
     can both be local optima. Where rents alone would take them near R_m, start from that path too."""
-    case, problem = found.case, found.solution.iterate.problem
+    case, best, problem = found.case, found.solution, found.solution.iterate.problem
+    # At first only the paths' whereabouts matter. Across a sweep of w the rents-only one is remembered.
+    rough = replace(case.settings, scheme=RADAU, elements=None, tol=1e-3)
     try:
-        # Only the path's whereabouts matter here, so it is rough and, across a sweep of w, remembered.
-        rough = replace(case.settings, scheme=RADAU, elements=None, tol=1e-3)
         rents_only = optimise(case.build("ssfm", amend), rough)
     except SolveError:
         return found
     iterate = rents_only.iterate
     if iterate.problem.slots != problem.slots:
         return found
-    kinks = problem.running.kinks(iterate.at_points, iterate.mesh.inner_times)
-    if kinks.min(initial=np.inf) > 0.05:
+    if problem.running.kinks(iterate.at_points, iterate.mesh.inner_times).min(initial=np.inf) > 0.05:
         return found
-    candidates = [found.solution]
     for start in (rents_only, None)[: 1 + was_warm]:
         try:
-            candidates.append(optimise(case.build(found.target, amend), case.settings, start, reuse=False))
+            other = optimise(case.build(found.target, amend), rough, start, reuse=False)
+            if _differ(other, best):
+                other = optimise(case.build(found.target, amend), case.settings, other, reuse=False)
+                # A better path that fails its checks is still evidence that ours is not the optimum.
+                margin = 10 * case.settings.tol * abs(best.objective or 0) * (best.verified - other.verified)
+                if problem.sign * ((best.objective or 0) - (other.objective or 0)) > margin:
+                    best = other
         except SolveError as error:
-            found.solution.iterate.problem.notes.append(f"A second start found no solution ({error}).")
-    # A better candidate that fails its checks is still evidence that the other is not the optimum.
-    margin = 10 * case.settings.tol * abs(found.solution.objective or 0)
-    return replace(
-        found,
-        solution=min(candidates, key=lambda s: problem.sign * (s.objective or 0) + margin * (not s.verified)),
-    )
+            problem.notes.append(f"A second start found no solution ({error}).")
+    return replace(found, solution=best)
+
+
+def _differ(first: Solution, second: Solution) -> bool:
+    times = np.linspace(first.system.start, first.system.end, 401)
+    return bool(np.abs(np.log(first("knots", times) / second("knots", times))).max() > 0.1)
 
 
 def solve_plan(name: str, parameters: Values = None, case: Case | None = None) -> Run:

@@ -1,0 +1,88 @@
+"""Why a solve failed: which constraint, and when."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hscopt.control.mesh import Mesh
+from hscopt.errors import SolveError
+from hscopt.inputs.profiles import Profile
+from hscopt.nlp.backends import Outcome
+from hscopt.nlp.program import Point, Program, selection
+from hscopt.nlp.reduction import Reduction
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.iterate import Iterate
+from hscopt.solution.on_mesh import column_sizes
+from hscopt.solution.transcription import Placement, Transcription, linear_block
+
+
+def infeasible_constraint(guess: Iterate, mesh: Mesh, width: float, profile: Profile) -> str | None:
+    """The constraint that cannot be met, and when, if there is one.
+
+    The equations of motion and the bounds of the controls are kept, and all other constraints may bend
+    at a price. Whichever still bends cannot be met.
+    """
+    soft = Transcription(guess.problem, mesh, width, soft=True)
+    hard = [soft.placements[index] for index in guess.problem.equations]
+    places = [p for p in soft.all_placements if p.rows is not None and not any(p is other for other in hard)]
+    if places:
+        start, sizes = soft.point(guess).x, column_sizes(soft, guess)
+        rows = np.concatenate([place.rows for place in places if place.rows is not None])
+        start, sizes = np.r_[start, np.ones(2 * len(rows))], np.r_[sizes, np.ones(2 * len(rows))]
+        bent = Reduction(_elastic(soft.program, rows), start, sizes).solve(Point(start), profile)
+        if bent.ok:
+            return _worst(places, soft.program.violations(bent.point.x[: soft.size]))
+    return None
+
+
+def failure_at(whole: Transcription, outcome: Outcome) -> SolveError:
+    """The solver's verdict, and what is most wrong at its last point."""
+    found = _worst(
+        [p for p in whole.all_placements if p.rows is not None], whole.program.violations(outcome.point.x)
+    )
+    crossed = np.flatnonzero(whole.program.lower > whole.program.upper)
+    if len(crossed):
+        labels = [
+            p.relation.label
+            for p in whole.all_placements
+            if p.columns is not None and crossed[0] in p.columns
+        ]
+        found = f"{' and '.join(dict.fromkeys(labels))} contradict each other at t = {whole.column_times[crossed[0]]:.4g}"
+    where = (
+        found
+        or "every constraint holds, but the point is not optimal; the problem may be unbounded or badly scaled"
+    )
+    return SolveError(f"no solution: {outcome.message}; at the last point {where}", outcome.status)
+
+
+def _elastic(program: Program, rows: Array) -> Program:
+    """The program that minimises the sum of the given rows' violations."""
+    size, count, outputs = len(program.lower), 2 * len(rows), 1 + len(program.row_lower)
+    widen, no_objective = (
+        sparse.eye_array(size, size + count),
+        sparse.diags_array(np.r_[0.0, np.ones(outputs - 1)]),
+    )
+    blocks = [
+        replace(b, gather=(b.gather @ widen).tocsr(), scatter=(b.scatter @ no_objective).tocsr())
+        for b in program.blocks
+    ]
+    scatter = selection(1 + np.r_[rows, rows], outputs, np.repeat([1, -1], len(rows))) + selection(
+        np.zeros(count, int), outputs
+    )
+    blocks.append(linear_block(selection(size + np.arange(count), size + count), scatter.tocsr()))
+    lower, upper = np.r_[program.lower, np.zeros(count)], np.r_[program.upper, np.full(count, np.inf)]
+    return Program(blocks, lower, upper, program.row_lower, program.row_upper)
+
+
+def _worst(places: list[Placement], violations: Array) -> str | None:
+    place = max(places, key=lambda place: violations[place.rows].max(initial=0), default=None)
+    if place is None or not (broken := violations[place.rows] > 1e-6).any():
+        return None
+    times, worst = place.times[place.active][broken], violations[place.rows].max()
+    when = "" if np.isnan(times[0]) or " at t = " in place.relation.name else f" at t = {times[0]:.4g}"
+    if len(times) > 1:
+        when = f" between t = {times[0]:.4g} and t = {times[-1]:.4g}"
+    if np.isinf(worst):
+        return f"{place.relation.label} cannot be evaluated{when}; check its divisions, logarithms and roots"
+    return f"{place.relation.label} is not met{when} (by up to {worst:.3g})"

@@ -1,0 +1,48 @@
+"""How widely the kinks and jumps of a model (`Expr_if`, `abs`) are rounded, from one solve to the next.
+
+They are exact if the path keeps clear of them. Otherwise the rounding narrows until that no longer
+changes the exact objective.
+"""
+
+import numpy as np
+
+from hscopt.solution.checks import exact_objective
+from hscopt.solution.residuals import Residuals
+from hscopt.solution.settings import Settings
+
+FIRST_WIDTH, _NARROWEST = 0.05, 1e-7
+
+
+class Rounding:
+    def __init__(self, width: float, settings: Settings) -> None:
+        self.width, self._settings = width, settings
+        self.loss = 0.0  # an estimate of the objective's relative loss from the last iterate's rounding
+        self._exact: dict[float, float] = {}
+
+    def update(self, residuals: Residuals) -> None:
+        """Choose the next width, given an iterate."""
+        iterate, settings = residuals.iterate, self._settings
+        problem, times, width = iterate.problem, iterate.mesh.inner_times, iterate.width
+        distances = problem.running.kinks(iterate.at_points, times)
+        at_points = problem.point_formulas.kinks(iterate.point_arguments(), times[:1])
+        crossed = distances[1:] * distances[:-1] <= 0
+        nearest = min(np.abs(distances).min(initial=np.inf), np.abs(at_points).min(initial=np.inf))
+        if not crossed.any() and nearest > max(6 * width, 1e-3):
+            self.width = 0.0
+            return
+        if width == 0:
+            self.width = FIRST_WIDTH
+            return
+        exact = self._exact[width] = exact_objective(iterate)
+        losses = [abs(exact - iterate.objective)]
+        if wider := min((other for other in self._exact if other > width), default=None):
+            losses.append(abs(exact - self._exact[wider]) / (wider / width - 1))
+        self.loss = min(losses) / residuals.objective_size
+        narrower = max(width / 4, _NARROWEST)
+        if settings.elements or settings.scheme.order == 1:  # the mesh must be able to see the rounding
+            narrower = max(narrower, np.abs(np.diff(distances, axis=0))[crossed].max(initial=0) / 2)
+        if narrower < 0.7 * width and (width > 4 * settings.optimality_limit or self.loss > 2 * settings.tol):
+            self.width = min(self.width, narrower)
+
+    def narrow(self) -> None:
+        self.width = self.width and max(self.width / 4, _NARROWEST)
