@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import hscopt
 from hscopt import InputError, SolveError
 from hscopt.cli.app import build_app
+from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.scenario_file import read_scenario
 from hscopt.studies.case import Case
 from hscopt.studies.plans import run
@@ -99,6 +100,16 @@ def test_an_effort_cap_that_only_just_cuts_a_quota_is_followed_exactly():
     assert_same_values(found.summary, path)
 
 
+def test_a_quota_is_met_under_an_edited_harvest_function(tmp_path):
+    text = Formulations().sources()["ecosystem.py"]
+    edited = text.replace("m.catchability * m.crabs[t] * m.effort[t]", "2 * m.crabs[t] ** 0.7 * m.effort[t]")
+    assert edited != text
+    (tmp_path / "ecosystem.py").write_text(edited)
+    case = Case(SHORT, Formulations(tmp_path)).with_scenario(read_scenario({"harvest_schedule": QUOTAS}))
+    crabs, effort = run(case, "policy").solution.values(["crabs", "effort"], [0.5, 1.5, 30]).T
+    assert 2 * crabs**0.7 * effort == pytest.approx([0.6, 0, 1], abs=1e-3)
+
+
 @pytest.mark.parametrize("quota", [2.0, 6.0])
 def test_a_quota_that_the_stock_cannot_supply_is_reported_with_its_year(quota):
     year = int(simulate(lambda year, crabs, _: quota / crabs)["year"][-1])
@@ -173,6 +184,15 @@ def test_extra_mortality_lengthens_the_moratorium_to_when_unharvested_knots_reac
     reached = path["year"][path["knots"] < 45][-1] - 2004
     found = solved("bio-ebfm", extra_mortality=0.05)
     assert found.summary["moratorium_years"] == pytest.approx(reached, abs=0.01)
+
+
+def test_a_moratorium_that_waits_out_a_later_die_off_is_explained():
+    die_off = {"extra_mortality": {"value": 1, "from": 2030, "through": 2039}}
+    (row,) = hscopt.solve("bio-ebfm", {"horizon": 90}, scenario=die_off).data["scenarios"]
+    path = simulate(lambda *_: 0, ends=2094, deaths=during(2030, 2039, 1, 0))
+    below = path["year"][path["knots"] < 45]
+    assert row["closure_years"][0][1] == pytest.approx(below[-1], abs=0.01)
+    assert f"fall back below their target in {int(below[below > 2030][0])}" in row["notes"][-1]
 
 
 @pytest.mark.parametrize("starts", [2004, 2012])
@@ -291,7 +311,7 @@ def test_an_infeasible_cell_is_a_row_with_its_reason_and_the_rest_are_saved(tmp_
     assert done.exit_code == 3
     document = json.loads(done.stdout)
     assert {"parameters", "plans"} <= document.keys()
-    assert [(row["status"], row["npv_total"] is None) for row in document["scenarios"][2:]] == [
+    assert [(row["status"], row["npv_total"] is None) for row in document["scenarios"][-3:]] == [
         ("not applicable", True),
         ("infeasible", True),
         ("simulated", False),

@@ -159,7 +159,7 @@ class Case:
                 raise
             raise InputError(f"{self.path(target)}: {error}") from None
         except SolveError as error:
-            cause = levers.plainer(self, error)
+            cause = levers.plainer(self, target, error)
             raise SolveError(f"{target}: {str(cause).removeprefix(f'{target}: ')}", cause.status) from None
 
     def describe(self, targets: Sequence[str]) -> dict[str, Any]:

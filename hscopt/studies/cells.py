@@ -136,11 +136,13 @@ def _limit(found: Run, name: str, window: Window) -> dict[str, Any]:
 
 def _remarks(found: Run, path: pd.DataFrame) -> list[str]:
     """What a reader could otherwise take for a mistake."""
-    p, opening = found.case.parameters, found.solution.scalars.get("opening", 0.0)
+    p, opening = found.case.parameters, found.summary["moratorium_years"]
     if found.target != "bio-ebfm" or not opening:
         return []
     closed = path[path["t"].between(0, opening)]
-    dropped = closed[(closed["knots"] < p.knot_target) & (closed["knots"].cummax() > 1.001 * p.knot_target)]
+    dropped = closed[
+        (closed["knots"] > 1.000001 * p.knot_target) & (closed["knots"].shift(-1) < p.knot_target)
+    ]
     if p.trends.extra_mortality.times and len(dropped):
         return [
             f"Even unharvested, red knots fall back below their target in {int(dropped['year'].iloc[0])}. "

@@ -16,6 +16,7 @@ from hscopt.errors import InputError, SolveError
 from hscopt.inputs.scenario import (
     FLOORS,
     LIMITS,
+    PLAN_NAMES,
     POLICY,
     ConstantEffort,
     HarvestSchedule,
@@ -153,14 +154,15 @@ def require_feasible(case: Case, target: str) -> None:
     """Raise SolveError for what is known to fail without an optimisation."""
     if target == POLICY:
         _require_supply(case)
-    else:  # until today's eggs mature, recruitment is given, so no plan leaves more than a closure does
+    elif target in PLAN_NAMES:  # a user's file may have another bay
+        # Until today's eggs mature, recruitment is given, so no plan leaves more than a closure does.
         _require_reachable_floors(case, case.parameters.maturation_delay)
 
 
-def plainer(case: Case, error: SolveError) -> SolveError:
+def plainer(case: Case, target: str, error: SolveError) -> SolveError:
     """A solver's failure in the scenario's terms."""
     try:
-        if any(f"{name}_rule" in str(error) for name in FLOORS):
+        if target in PLAN_NAMES and any(f"{name}_rule" in str(error) for name in FLOORS):
             _require_reachable_floors(case, math.inf)
     except SolveError as cause:
         return cause

@@ -128,6 +128,8 @@ def solve_scenario(case: Case, scenario: Scenario, target: str, sensitivity: boo
         record.data["scenarios"] = [
             row for row in table.data["scenarios"] if row["scenario"] == scenario.name
         ]
+        remarks = record.data["scenarios"][0]["notes"]
+        record.data["warnings"] += [note for note in remarks if note not in record.data["notes"]]
         record.tables |= {name: rows for name, rows in table.tables.items() if "trajectories" not in name}
     return record
 
@@ -141,12 +143,13 @@ def _entry(case: Case, scenario: Scenario, alone: bool) -> _Entry:
 
 def _baseline(case: Case, given: list[_Entry]) -> _Entry:
     """The scenario of that name, or one that changes nothing, or else the case as it was given."""
-    plain = Scenario(BASELINE, "No change", given[0].scenario.shared, place=given[0].scenario.place)
+    plain = Scenario(BASELINE, "", given[0].scenario.shared, place=given[0].scenario.place)
     entry = _Entry(plain, case.with_scenario(plain), [])
     named = [e for e in given if e.scenario.name.lower() == BASELINE]
     same = [e for e in given if e.case.values == entry.case.values and not e.case.instruments]
     entry = next(iter(named + same), entry)
-    wanted = {*entry.plans, *(plan for other in given for plan in other.plans if plan != POLICY)} or {BEST}
+    # An evaluated policy has no twin in the baseline, so it is shown beside its benchmark.
+    wanted = {*entry.plans, *(BEST if plan == POLICY else plan for other in given for plan in other.plans)}
     entry.plans = [plan for plan in (*PLANS, POLICY) if plan in wanted]
     return entry
 
@@ -264,6 +267,8 @@ def _row(entry: _Entry, plan: str, baseline: _Entry, window: Window, cells: _Cel
 
 def _warnings(entry: _Entry, window: Window) -> list[str]:
     instruments, p, notes = entry.case.instruments, entry.case.parameters, list[str]()
+    if not (instruments or entry.scenario.parameters or entry.scenario.name.lower() == BASELINE):
+        notes.append("it changes nothing.")
     if isinstance(policy := instruments.policy, HarvestSchedule):
         offset = p.first_year * (not policy.calendar)
         notes += policy.notes

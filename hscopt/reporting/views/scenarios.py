@@ -8,7 +8,7 @@ import pandas as pd
 from hscopt.record import Record
 from hscopt.reporting import style
 from hscopt.reporting.fishery import AXIS_LABELS, PLAN_NAMES, plan_name, trajectory_charts
-from hscopt.reporting.page import Chart, Page, Table
+from hscopt.reporting.page import Chart, Page, Preformatted, Table
 
 _MOST_LINES, _MOST_BARS, _LONGEST_LABEL = 8, 60, 40
 _MONEY = ",.2f"
@@ -24,8 +24,11 @@ def _label(row: dict[str, Any]) -> str:
 
 def page(record: Record) -> Page:
     data, rows, tables = record.data, record.data["scenarios"], scenario_tables(record)
-    described = pd.DataFrame(data["descriptions"].items(), columns=["Scenario", "What it is"])
-    tables.append(Table("The scenarios", described, terminal=False))
+    if described := [entry for entry in data["descriptions"].items() if entry[1]]:
+        frame = pd.DataFrame(described, columns=["Scenario", "What it is"])
+        tables.append(Table("The scenarios", frame, terminal=False))
+    file = record.files.get("scenario.toml")
+    texts = [Preformatted("The scenario file", file, terminal=False)] if file else []
     warnings = [*data["warnings"], *(f"{_label(row)}: {note}" for row in rows for note in row["notes"])]
     notes = [
         f"{_label(row)}: the rents include ${row['npv_tax_revenue']:,.2f} million of tax revenue."
@@ -35,7 +38,7 @@ def page(record: Record) -> Page:
     if len({row["management_starts"] for row in rows}) > 1:
         notes.append("Every row counts the same years, with open access until its management starts.")
     checks = {f"{_label(row)}: {name}": check for row in rows for name, check in row["checks"].items()}
-    return Page("Policy scenarios", _finding(data), tables, warnings, notes, checks)
+    return Page("Policy scenarios", _finding(data), tables, warnings, notes, checks, texts)
 
 
 def scenario_tables(record: Record) -> list[Table]:
@@ -202,6 +205,7 @@ def _paths(table: pd.DataFrame, plan: str, data: dict[str, Any]) -> Chart:
             axes.plot(rows["year"], rows[column], label=_short(name), **line)
         axes.set_ylabel(AXIS_LABELS[column].replace(" (", "\n("))
         axes.margins(x=0)
+    panels[0].set_title(_plan(plan), loc="left", fontsize=11)
     style.calendar_axis(panels[-1])
     style.legend(figure)
     which = "each scenario" if len(lines) <= _MOST_LINES else f"the first {_MOST_LINES} scenarios"
