@@ -8,6 +8,7 @@ import os
 import platform
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -19,20 +20,17 @@ import timings
 from peers.stock_pyomo import asl_library
 from timings import Timing, timed
 
-from hscopt import Parameters, solve_model
-from hscopt.formulations import econ_ebfm
+from hscopt import Parameters
 
 Row = tuple[str, str, str, bool]
 ACCURACY = 1e-6
+_SAMPLE = 15
 # Tan and Jardine's Table 2: the NPVs of rents and of red knots.
 TABLE_2 = {"ssfm": (25.44, 38.28), "bio-ebfm": (21.17, 63.65), "econ-ebfm": (17.95, 69.64)}
 
 
 def solve(options: Any) -> Iterator[Row]:
-    library, optimum = (
-        asl_library(options.scratch),
-        solve_model(econ_ebfm.build(Parameters()), tol=1e-9).objective,
-    )
+    library, optimum = asl_library(options.scratch), timings.optimum({})
     elements = timings.peer_mesh([{}], [optimum], ACCURACY)
     ours, *peers = _in_turn(
         options,
@@ -59,17 +57,21 @@ def sweep(options: Any) -> Iterator[Row]:
         "alpha": np.linspace(0, 1, options.grid[1]).tolist(),
     }
     points = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-    optima = timed(options.cpu, timings.sweep, vary, 1e-8).answer
-    elements = timings.peer_mesh(points, optima, ACCURACY)
+    # A peer that is rebuilt carries nothing from point to point, so a sample of points times it.
+    chosen = np.unique(np.linspace(0, len(points) - 1, _SAMPLE).round().astype(int))
+    sample = [points[place] for place in chosen]
+    optima = [timings.optimum(point) for point in sample]
+    elements = timings.peer_mesh(sample, optima, ACCURACY)
     ours = timed(options.cpu, timings.sweep, vary)
-    peer = timed(options.cpu, timings.peer, "a", library, elements, points)
-    errors = [_error(each.answer, optima) for each in (ours, peer)]
+    peer = timed(options.cpu, timings.peer, "a", library, elements, sample)
+    error, peer_error = _error([ours.answer[place] for place in chosen], optima), _error(peer.answer, optima)
+    ours, peer = (replace(run, seconds=run.seconds / len(run.answer)) for run in (ours, peer))
     yield (
         f"Fig. 7's sweep of ECON-EBFM, {len(points)} points, one core",
         "5 times faster than (a) rebuilt at each point",
-        f"{_compared(ours, peer)} (worst errors {errors[0]:.0e} and {errors[1]:.0e}; "
+        f"{_compared(ours, peer)} a point (worst errors {error:.0e} and {peer_error:.0e}; "
         f"{elements} elements for the peer)",
-        peer.seconds >= 5 * ours.seconds and errors[0] <= ACCURACY,
+        peer.seconds >= 5 * ours.seconds and error <= ACCURACY,
     )
 
 
@@ -157,7 +159,7 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; by default all")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
     parser.add_argument("--repeats", type=int, default=5, help="of the timings that take under a second")
-    parser.add_argument("--grid", type=int, nargs=2, default=(7, 6), help="values of w and of alpha")
+    parser.add_argument("--grid", type=int, nargs=2, default=(19, 21), help="values of w and of alpha")
     parser.add_argument("--steps", type=int, default=400_000, help="for the row paper")
     parser.add_argument("--plan", choices=TABLE_2, default="econ-ebfm", help="for the row paper")
     options = parser.parse_args()

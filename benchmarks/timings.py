@@ -62,12 +62,12 @@ def plan(name: str, scheme: str = "radau", elements: int | None = None, tol: flo
     return work
 
 
-def sweep(vary: dict[str, list[float]], tol: float | None = None) -> Work:
+def sweep(vary: dict[str, list[float]]) -> Work:
     _warm_up()
     run = hscopt.sweep
 
     def work() -> list[float]:
-        result = run(vary, "econ-ebfm", jobs=1, tol=tol, progress=False)
+        result = run(vary, "econ-ebfm", jobs=1, progress=False)
         if not result.ok:
             raise RuntimeError(result.failure)
         return [row["objective"] for row in result.data["rows"]]
@@ -82,6 +82,11 @@ def peer(name: str, library: str, elements: int, points: list[dict[str, float]])
     solve(_values({}), 20, options)
     values = [_values(point) for point in points]
     return lambda: [solve(p, elements, options) for p in values]
+
+
+def optimum(point: dict[str, float]) -> float:
+    """ECON-EBFM's objective, a hundred times closer than the timed runs must be."""
+    return solve_plan("econ-ebfm", point, Case(settings=Settings.of(tol=1e-8))).summary["objective"]
 
 
 def peer_mesh(points: list[dict[str, float]], optima: list[float], within: float) -> int:
