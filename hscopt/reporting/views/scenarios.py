@@ -119,7 +119,7 @@ def _finding(data: dict[str, Any]) -> str:
     changed = [row for row in rows if row["scenario"] != data["baseline"]]
     if not changed:
         best = max(rows, key=lambda row: row["npv_total"])
-        return f"{_label(best)} is worth most: ${best['npv_total']:,.2f} million over {_years(data)}."
+        return f"{_plan(best['plan'])} is worth most: ${best['npv_total']:,.2f} million over {_years(data)}."
     effects = []
     for name in dict.fromkeys(row["scenario"] for row in changed):
         own = [row for row in changed if row["scenario"] == name]
