@@ -61,6 +61,7 @@ if __name__ == "__main__":
         failed += bool(problems)
         print(number, values, f"{seconds[-1]:.1f} s", *problems, flush=True)
     print(
-        f"{failed} of {len(seconds)} points failed; CPU a point: median {np.median(seconds):.1f} s, most {max(seconds):.1f} s"
+        f"{failed} of {len(seconds)} points failed; "
+        f"CPU a point: median {np.median(seconds):.1f} s, most {max(seconds):.1f} s"
     )
     sys.exit(bool(failed))

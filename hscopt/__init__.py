@@ -5,7 +5,34 @@ They load on first use, so that `hscopt --help` does not wait for the solver sta
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hscopt.api.age_structured import age_structured as age_structured
+    from hscopt.api.calibrate import calibrate as calibrate
+    from hscopt.api.plans import compare as compare
+    from hscopt.api.plans import init as init
+    from hscopt.api.plans import parameters as parameters
+    from hscopt.api.plans import show as show
+    from hscopt.api.plans import solve as solve
+    from hscopt.api.production import production_fit as production_fit
+    from hscopt.api.production import production_project as production_project
+    from hscopt.api.recapture import recapture as recapture
+    from hscopt.api.reproduce import reproduce as reproduce
+    from hscopt.api.solvers import solvers as solvers
+    from hscopt.api.sweeps import sweep as sweep
+    from hscopt.api.sweeps import uncertainty as uncertainty
+    from hscopt.control.delay import DelayedVar as DelayedVar
+    from hscopt.control.discretize import discretize as discretize
+    from hscopt.errors import HscoptError as HscoptError
+    from hscopt.errors import InputError as InputError
+    from hscopt.errors import SolveError as SolveError
+    from hscopt.inputs.parameters import Parameters as Parameters
+    from hscopt.nlp.compiled import CompiledModel as CompiledModel
+    from hscopt.reporting.result import Result as Result
+    from hscopt.reporting.result import load as load
+    from hscopt.solution.driver import solve_model as solve_model
+    from hscopt.solution.solution import Solution as Solution
 
 __version__ = "0.1.0"
 
@@ -13,7 +40,7 @@ _HOMES = {
     "HscoptError": "errors",
     "InputError": "errors",
     "SolveError": "errors",
-    "DelayedVar": "control.delay",
+    "DelayedVar": "control.discretize",  # which also registers the transformation with Pyomo
     "discretize": "control.discretize",
     "CompiledModel": "nlp.compiled",
     "Solution": "solution.solution",

@@ -191,7 +191,7 @@ def uniform_mesh(scheme: Scheme, times: list[float], delays: list[float], elemen
     """
     start, end = times[0], times[-1]
     edges = np.linspace(start, end, elements + 1)
-    taken, added = {0, elements}, []
+    taken, added = {0, elements}, list[float]()
     echoed = echoes(times[:-1], delays, 3, end) if scheme.order > 1 else []
     for number, time in enumerate([*times[1:-1], *echoed]):
         nearest = round((time - start) / (end - start) * elements)

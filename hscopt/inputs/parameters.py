@@ -18,7 +18,8 @@ _FITTED = "Fitted (S1.6)"
 
 def _parameter(default: float, symbol: str, unit: str, meaning: str, source: str, **limits: Any) -> Any:
     facts: dict[str, Any] = {"symbol": symbol, "unit": unit, "source": source}
-    return Field(default, description=meaning, json_schema_extra=facts, **({"le": 1e9} | limits))
+    limits.setdefault("le", 1e9)
+    return Field(default, description=meaning, json_schema_extra=facts, **limits)
 
 
 class Parameters(BaseModel):
@@ -84,10 +85,14 @@ class Parameters(BaseModel):
     _estimated: tuple[str, ...] = PrivateAttr(())
 
     def __init__(self, /, **values: Any) -> None:
-        named = {name if name == "trends" else field_named(name): value for name, value in values.items()}
-        if len(named) < len(values):
+        numbers = {
+            name if name == "trends" else field_named(name): value
+            if name == "trends"
+            else number(name, value)
+            for name, value in values.items()
+        }
+        if len(numbers) < len(values):
             raise InputError(f"one parameter is given twice, by its name and its symbol: {', '.join(values)}")
-        numbers = {name: value if name == "trends" else number(name, value) for name, value in named.items()}
         try:
             super().__init__(**numbers)
         except ValidationError as error:

@@ -37,6 +37,7 @@ class CompiledModel:
 
     def __init__(self, model: Any) -> None:
         self.model = model
+        self._last: Point | None = None
         self._compile()
 
     def solve(self, profile: Profile | None = None, warm: bool = False) -> Outcome:
@@ -130,7 +131,7 @@ class CompiledModel:
             self._refresh.append((places, sources.ravel()[places].astype(int)))
         self._program = Program(blocks, *_bounds(self.variables), *_bounds(self.constraints))
         self._compiled_for = self._structure()
-        self._last: Point | None = None
+        self._last = None
 
 
 class _Shapes:

@@ -50,12 +50,8 @@ class Reduction:
         blocks = [replace(block, scatter=(block.scatter @ shrink).tocsr()) for block in blocks]
 
         # Uses that were dropped for having no free variable still add to rows such as an integral's.
-        self.program = Program(
-            blocks,
-            *(side[self.free] / self._sizes for side in (program.lower, program.upper)),
-            np.zeros(int(kept.sum()) - 1),
-            np.zeros(0),
-        )
+        lower, upper = (side[self.free] / self._sizes for side in (program.lower, program.upper))
+        self.program = Program(blocks, lower, upper, *np.zeros((2, len(self._row_factors))))
         lost = np.zeros(len(self._row_factors))
         if sum(len(block.offset) for block in blocks) < sum(len(block.offset) for block in program.blocks):
             lost = np.nan_to_num(

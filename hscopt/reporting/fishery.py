@@ -79,7 +79,7 @@ def shadow_price_chart(
     shown = table[table["t"] <= max(30, 1.5 * opening)]
     figure, (levels, history) = style.panels(2, 1, size=(8.0, 6.4), sharex=True)
     for axes in (levels, history):
-        axes.plot(shown["t"], shown["lambda"], label=r"$\lambda$", **style.series(0) | {"linewidth": 2.4})
+        axes.plot(shown["t"], shown["lambda"], label=r"$\lambda$", color=style.colour(0), linewidth=2.4)
         if price is not None:
             axes.axhline(price, **style.REFERENCE, label="market price")
         if opening:
@@ -93,14 +93,12 @@ def shadow_price_chart(
         levels.plot(shown["t"], shown["lambda_other"], label="other constraints", **style.series(7))
     closed, open_ = shown[shown["t"] < opening], shown[shown["t"] >= opening]
     for part in _PARTS:
-        line = history.plot(
+        history.plot(
             open_["t"], open_[f"mutation_{part}"], label=rf"$\lambda_{part}$ alone", **style.series(part)
         )
-        history.plot(
-            closed["t"], closed[f"mutation_{part}"], **style.series(part) | {"color": line[0].get_color()}
-        )
+        history.plot(closed["t"], closed[f"mutation_{part}"], **style.series(part))
     for index, pair in enumerate(("12", "34"), 5):
-        marks = style.series(index, markers=True) | {"markevery": 8, "linewidth": 1.0}
+        marks: dict[str, Any] = style.series(index, markers=True) | {"markevery": 8, "linewidth": 1.0}
         label = rf"$\lambda_{pair[0]}$ and $\lambda_{pair[1]}$"
         history.plot(open_["t"], open_[f"mutation_{pair}"], label=label, **marks)
     unit = "2009 \\$ per crab" if price is not None else "crabs per crab"
@@ -110,6 +108,6 @@ def shadow_price_chart(
     style.calendar_axis(history, first_year)
     return Chart(
         figure,
-        f"The crabs' shadow price under {plan_name(plan)}: its parts, and its course had only some parts moved "
-        "(Fig. 6 of Tan and Jardine)." + " The vertical line ends the moratorium." * bool(opening),
+        f"The crabs' shadow price under {plan_name(plan)}: its parts, and its course had only some parts "
+        "moved (Fig. 6 of Tan and Jardine)." + " The vertical line ends the moratorium." * bool(opening),
     )

@@ -114,7 +114,7 @@ def _resimulation(residuals: Residuals, settings: Settings) -> dict[str, Check]:
             if len(restarts):
                 simulation = _simulate(residuals, settings, restarts)
                 z, gap = gaps(simulation)
-                note = f"; the dynamics are unstable, so it restarts every {restarts[0] - problem.system.start:.3g}"
+                note = f"; the dynamics are unstable, so it restarts {len(restarts)} times"
             elif failure:
                 raise failure
     except IntegrationError as error:
@@ -122,8 +122,8 @@ def _resimulation(residuals: Residuals, settings: Settings) -> dict[str, Check]:
 
     detail = "largest relative gap between the states and their re-simulation"
     if gap.size:
-        row, place = np.unravel_index(gap.argmax(), gap.shape)
-        detail += f" ({problem.paths[compared[place]].name} at t = {times[row]:.4g})"
+        row, worst = np.unravel_index(gap.argmax(), gap.shape)
+        detail += f" ({problem.paths[compared[worst]].name} at t = {times[row]:.4g})"
     checks = {"resimulation_states": Check(gap.max(initial=0), limit, detail + note)}
 
     points = iterate.point_arguments()

@@ -39,7 +39,7 @@ _solved: OrderedDict[tuple[str, str], Solution] = OrderedDict()
 
 @contextmanager
 def using(settings: Settings) -> Iterator[None]:
-    """Make `settings` the default, so that a formulation that solves something while it builds follows them."""
+    """Make `settings` the default, for whatever a formulation solves while it builds."""
     token = _ambient.set(settings)
     try:
         yield

@@ -48,10 +48,10 @@ def failure_at(whole: Transcription, outcome: Outcome) -> SolveError:
             for p in whole.all_placements
             if p.columns is not None and crossed[0] in p.columns
         ]
-        found = f"{' and '.join(dict.fromkeys(labels))} contradict each other at t = {whole.column_times[crossed[0]]:.4g}"
+        when = whole.column_times[crossed[0]]
+        found = f"{' and '.join(dict.fromkeys(labels))} contradict each other at t = {when:.4g}"
     where = (
-        found
-        or "every constraint holds, but the point is not optimal; the problem may be unbounded or badly scaled"
+        found or "every constraint holds, but it is not optimal; the problem may be unbounded or badly scaled"
     )
     return SolveError(f"no solution: {outcome.message}; at the last point {where}", outcome.status)
 

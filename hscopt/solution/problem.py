@@ -87,7 +87,7 @@ class Problem:
         self.rate_of = {path.source: path.name for path in self.paths if path.kind == "rate"}
 
     def _assign_roles(self) -> None:
-        """Match each equation with the derivative or algebraic variable it determines; the rest are controls."""
+        """Match each equation with the rate or algebraic variable it determines; the rest are controls."""
         unknowns = [path for path in self.paths if path.kind in ("rate", "plain")]
         equations = [i for i, r in enumerate(self.relations) if r.equality and r.always]
         bounded = {r.body[1] for r in self.relations if r.bound and not r.equality}
@@ -114,8 +114,8 @@ class Problem:
             if leaf[0] == "at" and leaf[1] in self.controls:
                 if len(leaves) > 1 or leaf[2] != self.system.start:
                     raise InputError(
-                        f"{point.label} sets the control {leaf[1]} at the single time {leaf[2]:g}, which has no "
-                        "effect in continuous time; index the constraint by time, with a rule of t"
+                        f"{point.label} sets the control {leaf[1]} at the single time {leaf[2]:g}, which "
+                        "has no effect in continuous time; index the constraint by time, with a rule of t"
                     )
                 self.notes.append(f"Left out: {point.label}. A control's value at one instant has no effect.")
                 return False

@@ -1,5 +1,6 @@
 """Choosing meshes: a first one, and a finer one from an iterate's residuals."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +32,7 @@ class Layout:
             return cls(np.linspace(start, end, (settings.elements or _FIRST_STEPS) + 1))
         step = (end - start) / _FIRST_ELEMENTS
         if problem.delays and problem.delays[0] > step / 2:
-            step = problem.delays[0] / 2 ** max(np.round(np.log2(problem.delays[0] / step)), 0)
+            step = problem.delays[0] / 2 ** max(round(math.log2(problem.delays[0] / step)), 0)
         return cls(np.r_[np.arange(start, end - step / 3, step), end])
 
     def mesh(self, problem: Problem, settings: Settings) -> Mesh:
@@ -55,7 +56,7 @@ class Layout:
         marks, spacing = np.array(times), np.diff(self.grid)
         for group, share in ((self.switches, 1e-3), (echoes(causes, delays, 2, end), 1e-2), (backward, 0.05)):
             for time in group:
-                local = spacing[min(np.searchsorted(self.grid, time, "right") - 1, len(spacing) - 1)]
+                local = spacing[min(int(np.searchsorted(self.grid, time, "right")) - 1, len(spacing) - 1)]
                 if np.abs(marks - time).min() > max(share * local, 1e3 * hair(start, end)):
                     marks = np.append(marks, time)
         marks.sort()

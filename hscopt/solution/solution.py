@@ -55,7 +55,8 @@ class Solution:
         remedy = (
             "Use a finer mesh (leave out --elements to have it chosen), or accept less with a larger --tol"
         )
-        return f"the solution on {len(self.iterate.mesh.widths)} elements fails its checks: {'; '.join(failed)}. {remedy}"
+        elements = len(self.iterate.mesh.widths)
+        return f"the solution on {elements} elements fails its checks: {'; '.join(failed)}. {remedy}"
 
     def require_verified(self) -> "Solution":
         if self.failure:
@@ -71,7 +72,7 @@ class Solution:
     @property
     def notes(self) -> list[str]:
         until = self.iterate.determined_until
-        late = f"After t = {until:.4g} discounting leaves the path undetermined: it is feasible, but need not be optimal."
+        late = f"After t = {until:.4g} the path is feasible, but discounting leaves it undetermined."
         return self.iterate.problem.notes + [late] * bool(np.isfinite(until))
 
     @cached_property

@@ -72,7 +72,7 @@ def steady_state(solution: Solution) -> SteadyState | None:
         return np.r_[slopes(unknowns) @ enters * iterate.scales[stored] / flow, gaps / sizes[active]]
 
     flow = max(abs(values[0, 0]), 1e-12)
-    multipliers = [iterate.density(index)(now)[0] / discount[0] for index in active]
+    multipliers = [iterate.density(index)(now)[0] / discount[0] for index in active.tolist()]
     found = root(conditions, np.r_[z[0, stored], multipliers], method="lm", options={"xtol": 1e-14}).x
     bodies = problem.running(slots(found), now)[0, first:]
     pushes = np.where(at_upper[active], 1, -1) * found[len(stored) :] * sizes[active] / flow

@@ -35,7 +35,7 @@ class Placement:
 
 
 class Transcription:
-    """With `soft`, limits on states stay rows, so that a search for the cause of infeasibility can bend them."""
+    """With `soft`, limits on states stay rows, for the search for an infeasibility to bend."""
 
     def __init__(self, problem: Problem, mesh: Mesh, width: float = 0.0, soft: bool = False) -> None:
         self.problem, self.mesh, self.width, self._soft = problem, mesh, width, soft

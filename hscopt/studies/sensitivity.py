@@ -72,8 +72,12 @@ def _derivative(found: Run, name: str, value: float) -> tuple[float, str]:
 
 
 def _lagrangian(problem: Problem, iterate: Iterate) -> float:
-    edges = np.interp(iterate.mesh.edges, iterate.problem.system.times, problem.system.times)
-    mesh = Mesh(iterate.mesh.scheme, edges)
+    # Only the elements near a time that moves go with it, so the rest keep their discretisation error.
+    times = Mesh(iterate.mesh.scheme, np.array(iterate.problem.system.times))
+    anchors = np.r_[times.spread([0, 0.1, 0.9]), times.edges[-1]]
+    shifts = np.zeros(len(anchors))
+    shifts[::3] = problem.system.times - times.edges
+    mesh = Mesh(iterate.mesh.scheme, iterate.mesh.edges + np.interp(iterate.mesh.edges, anchors, shifts))
     transcription = Transcription(problem, mesh, iterate.width)
     program, point = transcription.program, transcription.point(replace(iterate, mesh=mesh))
     x = np.r_[*iterate.values.values(), iterate.scalars]

@@ -4,16 +4,16 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.dae import ContinuousSet, DerivativeVar, Integral
-from toy import regulator
-
-from hscopt import CompiledModel, DelayedVar, InputError, discretize, solve_model
 from hscopt.formulations.known import (
     delayed_logistic,
     mixed_constraint,
     state_and_control_delay,
     terminal_payoff,
 )
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from toy import regulator
+
+from hscopt import CompiledModel, DelayedVar, InputError, discretize, solve_model
 from hscopt.solution.driver import optimise
 from hscopt.solution.settings import Settings
 

@@ -21,7 +21,5 @@ def register(app: typer.Typer) -> None:
         if json:
             print(dumps({"files": [str(path) for path in files]}))
         else:
-            print(
-                f"Made {len(files)} files in {folder}. Edit {folder / 'formulations' / 'ecosystem.py'}, then run"
-            )
+            print(f"Made {len(files)} files. Edit {folder / 'formulations' / 'ecosystem.py'}, then run")
             print(f'\n    hscopt compare --formulations "{folder}"')

@@ -36,7 +36,8 @@ def page(record: Record) -> Page:
             "long_run_knot_share": ("Red knots / K_r", ".3f"),
             "long_run_msy_share": ("Harvest / MSY", ".3f"),
         },
-        note=f"Year 0 is {record.data['first_year']:g}. MSY is {record.data['msy']['harvest']:.3f} million crabs a year.",
+        note=f"Year 0 is {record.data['first_year']:g}. "
+        f"MSY is {record.data['msy']['harvest']:.3f} million crabs a year.",
         name="long_run",
     )
     warnings = [f"{plan_name(plan)}: {note}" for plan in plans for note in plans[plan]["notes"]]
