@@ -87,7 +87,7 @@ def _distributions(uncertain: dict[str, Any]) -> Table:
 
 
 def _amount(value: float, money: bool) -> str:
-    return f"${show(value, ',.2f')} million" if money else show(value, ".4g")
+    return f"${show(value, ',.2f')} million".replace("$-", "-$") if money else show(value, ".4g")
 
 
 def _finding(record: Record, summary: pd.DataFrame) -> str:
@@ -133,10 +133,10 @@ def _warnings(record: Record) -> list[str]:
         )
     if regret and regret["draws"] < used:
         reason = record.tables["regret"].query("message != ''")["message"].iloc[0]
-        warnings.append(f"Regret is not known in {used - regret['draws']:,} draws: {reason}.")
+        warnings.append(f"Regret is not known in {used - regret['draws']:,} of the draws: {reason}.")
     if regret and regret["breaking_a_limit"]:
         warnings.append(
-            f"In {regret['breaking_a_limit']:,} draws the baseline's controls break a constraint. "
+            f"In {regret['breaking_a_limit']:,} of the draws the baseline's controls break a constraint. "
             "Regret puts no price on that, and can be negative there."
         )
     return warnings

@@ -82,7 +82,9 @@ class _Cluster:
         self._asked, self._staffed = -float("inf"), monotonic()
 
     def _lost(self, cause: object) -> HscoptError:
-        return HscoptError(f"the Dask cluster at {self._address} is lost ({cause}); start it again")
+        return HscoptError(
+            f"the Dask cluster at {self._address} is lost ({cause}); start it and the command again"
+        )
 
     def seats(self) -> Sequence[str]:
         if monotonic() - self._asked > 1:
@@ -138,9 +140,10 @@ def _connected(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask; install it with: pip install "hscopt[cluster]"') from None
-    logger = logging.getLogger("distributed")  # it logs a traceback for each failure that we explain
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    # These log a traceback for each failure that we explain.
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         try:
             client = Client(address.rstrip("/"), timeout=CONNECT_SECONDS, set_as_default=False)
@@ -152,7 +155,8 @@ def _connected(address: str) -> Iterator[Any]:
         with client:
             yield client
     finally:
-        logger.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 @contextmanager

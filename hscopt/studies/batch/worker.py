@@ -43,6 +43,8 @@ class Task:
 
     def _answer(self, target: str) -> Answer:
         try:
+            if self.case.takes_parameters(target):
+                _ = self.case.parameters  # a value out of range is not the formulation's fault
             found, warm = self._run(target)
             row = found.summary | ({"message": found.failure} if found.failure else {})
             more = self.measure(found) if self.measure and not found.failure else {}
