@@ -231,8 +231,8 @@ def test_a_schedule_in_thousands_and_calendar_years_is_held_past_its_end():
         ({"egg_mortality": (0.0957, -0.995)}, "sign of a"),
         ({"exhumation": "0.3"}, "two numbers"),
         ({"parameters": {"rho": 0.1}}, "belong to a plan"),
-        ({"plan": "econ"}, "unknown plan"),
-        ({"plan": "open-access", "parameters": {"T": 20}, "years": 30}, "past the plan"),
+        ({"plans": "econ"}, "unknown plan"),
+        ({"plans": "open-access", "parameters": {"T": 20}, "years": 30}, "past the plan"),
         ({"quota_schedule": pd.DataFrame({"year": [1, 3], "quota": [0, 0]})}, "year 2 has no row"),
         ({"quota_schedule": pd.DataFrame({"year": [1, 2], "quota (lb)": [5, 5]})}, "weight"),
     ],
@@ -271,7 +271,7 @@ def test_the_papers_run_is_shown_and_drawn(paper):
 
 @pytest.fixture(scope="module")
 def planned():
-    return small(plan="econ-ebfm", life_table=STEADY, timing="after", quota=None, years=101)
+    return small(plans="econ-ebfm", life_table=STEADY, timing="after", quota=None, years=101)
 
 
 def test_a_plan_becomes_half_its_crabs_and_the_share_that_its_effort_takes(planned):
@@ -284,13 +284,19 @@ def test_a_plan_becomes_half_its_crabs_and_the_share_that_its_effort_takes(plann
 
 
 def test_a_plans_shares_are_taken_from_whatever_stock_there_is():
-    result = small(plan="open-access", life_table=STEADY, years=25, burn_in_years=20)
+    result = small(plans="open-access", life_table=STEADY, years=25, burn_in_years=20)
     harvests = [(300_000, "before")] * 20
     harvests += [(share.__mul__, "before") for share in result.plan_paths["share_harvested"].tolist()]
     expected = [spawners for _, spawners in by_hand(result.growth["burn_in_start"][0], harvests)]
     np.testing.assert_allclose(
         result.spawners.query("policy == 'open-access'")["mean"], expected[20:], rtol=1e-9
     )
+
+
+def test_a_scenarios_policy_is_run_through_the_model():
+    result = small(scenario={"constant_effort": 0.1}, life_table=STEADY, quota=None, years=5)
+    assert set(result.plan_paths["policy"]) == {"policy"}
+    np.testing.assert_allclose(result.plan_paths["share_harvested"], 1 - math.exp(-0.1), rtol=1e-6)
 
 
 def test_a_plan_inherits_the_juveniles_that_open_access_left(planned):

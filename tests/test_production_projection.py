@@ -7,7 +7,6 @@ import pytest
 from typer.testing import CliRunner
 
 import hscopt
-from hscopt.assessment.production import davis
 from hscopt.cli.app import build_app
 from hscopt.errors import InputError
 
@@ -23,14 +22,25 @@ def run(*words):
     return CliRunner().invoke(build_app(), ["production", *map(str, words)])
 
 
-def test_table_3_of_davis_et_al_gives_their_tables_4_and_5():
-    rows = davis.projections().set_index(["model", "percent"])
-    gaps = (rows["b_over_bmsy"] - rows["published_b_over_bmsy"]).abs()
-    assert gaps[["FD-2", "FD-3", "FD-4"]].max() < 0.01
-    assert gaps[["FI-1", "FD-1"]].drop(("FD-1", 100)).max() < 0.02
-    ours, theirs = rows["years_to_rebuild"], rows["published_years_to_rebuild"]
-    assert (ours.isna() == theirs.isna()).all()
-    assert (ours - theirs).abs().max() <= 1
+@pytest.mark.parametrize(
+    ("table_3", "table_4", "table_5"),
+    [
+        (
+            "--msy 2628 --biomass 3653 --b-over-bmsy 0.427 --last-catch 1356",  # run FD-2
+            [3, 3, 4, 4, 6],
+            [2.00, 1.93, 1.86, 1.78, 1.67],
+        ),
+        (
+            "--msy 3064 --biomass 2197 --b-over-bmsy 0.232 --interim 1356 --years 14",  # run FI-1
+            [5, 5, 6, 9, None],
+            [2.00, 1.94, 1.87, 1.78, 0.00],
+        ),
+    ],
+)
+def test_table_3_of_davis_et_al_gives_their_tables_4_and_5(table_3, table_4, table_5):
+    found = json.loads(run("project", *table_3.split(), "--first-year", 2003, "--json").stdout)["scenarios"]
+    assert [scenario["years_to_rebuild"] for scenario in found] == table_4
+    assert [scenario["final_b_over_bmsy"] for scenario in found] == pytest.approx(table_5, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -90,7 +100,8 @@ def test_any_three_estimates_give_the_same_stock(estimates):
         ({"catch": -1}, "at least 0"),
         ({"catch": "nan"}, "must be a number"),
         ({"f": 1356}, "for a catch use --catch"),
-        ({"catch": "50%"}, "--interim"),
+        ({"catch": "50%"}, "--last-catch"),
+        ({"f": "50%", "last_catch": 80}, "--interim"),
         ({"catch": [[1, 2, 3]], "years": 2}, "more than --years"),
         ({"catch": 1, "years": 10**6}, "--years"),
         ({"estimates": STOCK | {"r": 1}}, "three estimates"),

@@ -160,7 +160,7 @@ def test_the_hares_are_within_one_animal_of_rcaptures_poisson_fit(shared_data):
 @pytest.mark.parametrize(("name", "truth"), [("cohorts", 40_000), ("schnabel", 500), ("histories", 40)])
 def test_the_examples_cover_the_abundance_they_were_simulated_from(name, truth):
     outcome = CliRunner().invoke(
-        build_app(), ["recapture", str(EXAMPLES / f"{name}.csv"), "--confidence", "0.99", "--json"]
+        build_app(), ["recapture", str(EXAMPLES / f"{name}.csv"), "--level", "99", "--json"]
     )
     data = json.loads(outcome.stdout)
     assert outcome.exit_code == 0
@@ -191,7 +191,7 @@ def test_no_recaptures_is_no_finite_estimate():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"confidence": 90}, "fraction"),
+        ({"level": 0.9}, "percentage"),
         ({"relocation_rate": 0.01}, "at least 0.025"),
         ({"model": "tim"}, 'did you mean "time"'),
         ({"sex": "male"}, 'no column "sex"'),

@@ -300,6 +300,14 @@ def build():
         hscopt.solve(tmp_path / "own.py", scenario={"harvest_cap": 1})
 
 
+def test_a_plan_has_the_same_figures_in_solve_and_in_compare():
+    scenario = {"effort_cap": 0.2, "plans": ["ssfm"], "parameters": {"horizon": 60, "npv_years": 60}}
+    alone = hscopt.solve("ssfm", scenario=scenario).data
+    among = hscopt.compare(scenario=scenario).data["plans"]["ssfm"]
+    assert alone.keys() - among.keys() == {"scenarios", "baseline", "base_year", "window", "warnings"}
+    assert among["initial_costates"] == pytest.approx(alone["initial_costates"])
+
+
 def test_an_infeasible_cell_is_a_row_with_its_reason_and_the_rest_are_saved(tmp_path):
     name = "=a<b> & $c_1$ 5%"
     (tmp_path / "s.toml").write_text(

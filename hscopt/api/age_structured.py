@@ -1,4 +1,4 @@
-"""The age-structured model."""
+"""`hscopt.age_structured`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,6 +8,7 @@ from hscopt.assessment.age_structured.cross_check import solve_plans
 from hscopt.assessment.age_structured.design import each, make_design
 from hscopt.assessment.age_structured.eggs import Curve
 from hscopt.assessment.age_structured.study import age_structured_study
+from hscopt.inputs.scenario_file import ScenarioSource
 from hscopt.inputs.tables import TableSource
 from hscopt.reporting.result import Result
 
@@ -26,8 +27,9 @@ def age_structured(
     initial_spawners: float | None = None,
     burn_in_years: int | None = None,
     burn_in_quota: float | None = None,
-    plan: str | Path | Sequence[str | Path] | None = None,
+    plans: str | Path | Sequence[str | Path] | None = None,
     parameters: Mapping[str, Any] | None = None,
+    scenario: ScenarioSource | None = None,
     formulations: str | Path | None = None,
     solver: str | Path | None = None,
 ) -> Result:
@@ -45,8 +47,8 @@ def age_structured(
     years: by default 30, or the length of the schedule, or 100 with a plan.
     initial_spawners: the mature females of year 1, reached after `burn_in_years` of `burn_in_quota`.
         By default 3 million after 20 years of 300,000; with a plan, half its crabs after open access.
-    plan: a plan's name or file, whose harvest rate is a further policy; one or several. It is solved with
-        `parameters`, `formulations` and `solver`.
+    plans: names or files of plans, whose harvest rates are further policies. They are solved with
+        `parameters`, `scenario`, `formulations` and `solver`. A scenario alone brings its own plans.
     """
     design = make_design(
         life_table=life_table,
@@ -61,6 +63,6 @@ def age_structured(
         initial_spawners=initial_spawners,
         burn_in_years=burn_in_years,
         burn_in_quota=burn_in_quota,
-        plans=solve_plans(each(plan, [], str), parameters, formulations, solver),
+        plans=solve_plans(each(plans, [], str), parameters, scenario, formulations, solver),
     )
     return Result(age_structured_study(design))

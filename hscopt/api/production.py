@@ -1,5 +1,6 @@
 """The surplus production assessment: fitting a stock, and projecting it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -16,11 +17,11 @@ from hscopt.assessment.production.fit import fit as assess
 from hscopt.assessment.production.projection import project
 from hscopt.assessment.production.scenarios import amounts_of, scenarios_of
 from hscopt.assessment.production.stock import MAX_YEARS, SHAPES, Settings
-from hscopt.assessment.production.values import level_of, one_of, whole
 from hscopt.errors import InputError
 from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.profiles import load_profile
 from hscopt.inputs.tables import TableSource
+from hscopt.inputs.values import level_of, number, one_of, whole
 from hscopt.reporting.result import Result, load
 from hscopt.studies.pool import job_count
 
@@ -89,6 +90,7 @@ def production_project(
     estimates: Mapping[str, float | str] | None = None,
     shape: str | None = None,
     first_year: int | None = None,
+    last_catch: float | None = None,
     level: float | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
@@ -106,6 +108,7 @@ def production_project(
     years: how long the scenarios last.  interim: known catches of the years before they start.
     estimates: in place of a fit, three of msy, k, r, biomass and b_over_bmsy, for the start of
         `first_year`; with `shape`, and bmsy_over_k if that is "pella-tomlinson".
+    last_catch: with `estimates`, the catch that percentages are of.
     """
     scenarios, years = scenarios_of(catch, f), whole(years, "--years", 1, MAX_YEARS)
     before = () if interim is None else amounts_of(interim, "catch")
@@ -127,9 +130,12 @@ def production_project(
     if fit is None:
         shape = one_of(shape or Settings.shape, "shape", SHAPES)
         year = whole(0 if first_year is None else first_year, "--first-year", -9999, 9999)
-        origin = origins.from_estimates(estimates or {}, Dynamics(files, shape), shape, year)
-    elif estimates or shape is not None or first_year is not None:
-        raise InputError("a fit has its own estimates, shape and years; give either a fit or those")
+        last = math.nan if last_catch is None else number(last_catch, "--last-catch", least=0)
+        origin = origins.from_estimates(estimates or {}, Dynamics(files, shape), shape, year, last)
+    elif estimates or (shape, first_year, last_catch) != (None, None, None):
+        raise InputError(
+            "a fit has its own estimates, shape, years and last catch; give either a fit or those"
+        )
     else:
         fitted = fit._record
         if fitted.kind != KIND:
@@ -151,6 +157,7 @@ def production_project(
         "estimates": dict(estimates or {}),
         "shape": shape,
         "first_year": origin.year,
+        "last_catch": last_catch,
         "interim": [str(amount) for amount in before],
         "scenarios": [scenario.name for scenario in scenarios],
         "years": years,

@@ -16,7 +16,7 @@ from hscopt.reporting.result import Result
 def recapture(
     data: TableSource | None = None,
     *,
-    confidence: float = 0.9,
+    level: float = 90,
     model: str | None = None,
     sex: str | None = None,
     relocation_rate: float | None = None,
@@ -30,7 +30,7 @@ def recapture(
 
     data: cohort counts, a Schnabel summary or capture histories, as a file or a DataFrame. Without it,
         the Delaware Bay study of Smith, Millard and Eyler (2006), whose settings are then the defaults.
-    confidence: the level of every interval.
+    level: of every interval, in percent.
     model: the likelihood model that the headline rests on; by default the one of lowest AIC.
     sex: use only the rows of this sex; by default all together.
     relocation_rate: the share of marked animals that can be seen again.
@@ -41,7 +41,7 @@ def recapture(
     formulations: a folder with an edited `mark_recapture.py`.
     solver: a solver profile's name or file.
     """
-    settings = Settings(confidence, model, sex, relocation_rate, male_share, fecundity, landings)
+    settings = Settings(level, model, sex, relocation_rate, male_share, fecundity, landings)
     if data is None:
         survey, settings = smith.survey(), settings.over(smith.settings())
     else:

@@ -34,7 +34,11 @@ Set = Annotated[
 ]
 Scenario = Annotated[
     Path | None,
-    typer.Option("--scenario", metavar="FILE.toml", help="Parameter changes and policies, from a file."),
+    typer.Option(
+        "--scenario",
+        metavar="FILE.toml",
+        help="Parameter changes and policies: a file, or a shipped scenario's name, such as moratorium.",
+    ),
 ]
 Formulations = Annotated[
     Path | None,
@@ -55,8 +59,12 @@ Tol = Annotated[
     float | None,
     typer.Option("--tol", metavar="X", callback=_tolerance, help="The relative accuracy to aim for."),
 ]
-Jobs = Annotated[int | None, typer.Option("--jobs", metavar="N", min=1, help="How many processes to use.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", metavar="N", min=1, help="How many processes to use. Default: one a core."),
+]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The seed of the random draws.")]
+Level = Annotated[float, typer.Option("--level", metavar="PERCENT", help="The level of the intervals.")]
 Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Write the report, tables, figures and inputs to this folder."),

@@ -14,6 +14,7 @@ from hscopt.solution.switches import binding_intervals
 from hscopt.studies.case import Case
 from hscopt.studies.instruments import limit_spans
 from hscopt.studies.plans import Run, run
+from hscopt.studies.solve import explain
 
 LEVELS = ("crabs", "knots", "effort", "harvest")
 # What each limit bounds, and the constraints that it adds.
@@ -54,14 +55,15 @@ class Cell:
         return cls({"status": status, **empty, "checks": {}, "notes": [], "message": reason}, reason)
 
 
-def solve_cell(task: tuple[Case, str, Window]) -> Cell:
-    case, plan, window = task
+def solve_cell(task: tuple[Case, str, Window, bool]) -> Cell:
+    """The task's last member asks for the steady state and costates too."""
+    case, plan, window, explained = task
     try:
         found = run(case, plan)
         if found.failure:
             return Cell(found.summary, found.failure.removeprefix(f"{plan}: "))
         found.require_fishery()
-        past = _past(case) if case.parameters.first_year > window.start else None
+        past = open_access_past(case) if case.parameters.first_year > window.start else None
     except SolveError as error:
         return Cell.without_solution(error.status, str(error).removeprefix(f"{plan}: "))
     path = found.trajectory()
@@ -71,10 +73,12 @@ def solve_cell(task: tuple[Case, str, Window]) -> Cell:
     columns = ["plan", "t", "year", *LEVELS, "knot_growth", "rent", "knot_value"]
     limits = {name: _limit(found, name, window) for name in case.instruments.limits}
     summary = found.summary | {"notes": found.summary["notes"] + _remarks(found, path)}
+    if explained:
+        summary |= explain(found)[0]
     return Cell(summary, None, _figures(found, past, window), limits, path[columns])
 
 
-def _past(case: Case) -> Run:
+def open_access_past(case: Case) -> Run:
     """The open access before management, which no instrument touches."""
     bare = replace(case, instruments=Instruments(), settings=Settings(case.settings.profile))
     past = run(bare.with_values({"horizon": 1}), "open-access")

@@ -48,10 +48,13 @@ class _Cells:
         )
         return repr((plan, case.parameters, own, instruments))
 
-    def solve(self, tasks: Sequence[Task]) -> None:
+    def solve(self, tasks: Sequence[Task], explained: Sequence[Task] = ()) -> None:
+        wanted = {self._key(*task) for task in explained}
         new = {key: task for task in tasks if (key := self._key(*task)) not in self._known}
         jobs = 1 if self._jobs is None and len(new) <= _FEW else self._jobs
-        cells = map_tasks(solve_cell, [(*task, self._window) for task in new.values()], jobs)
+        cells = map_tasks(
+            solve_cell, [(*task, self._window, key in wanted) for key, task in new.items()], jobs
+        )
         self._known |= zip(new, cells, strict=True)
 
     def __getitem__(self, task: Task) -> Cell:
@@ -68,12 +71,15 @@ def scenarios_study(case: Case, scenarios: Sequence[Scenario], jobs: int | None 
     cells = _Cells(window, jobs)
     pairs = [(entry, plan) for entry in entries for plan in entry.plans]
     fitting = [(entry, plan) for entry, plan in pairs if not refusal(entry.case.instruments, plan)]
-    cells.solve([(e.case, plan) for e, plan in fitting] + [_best(e.case, window) for e in entries])
+    lead = given[0] if len(given) == 1 else baseline
+    cells.solve(
+        [(e.case, plan) for e, plan in fitting] + [_best(e.case, window) for e in entries],
+        explained=[(lead.case, plan) for plan in lead.plans],
+    )
     costed = [(e.case, plan, name) for e, plan in fitting for name in _binding(e.case, plan, cells)]
     cells.solve([(_without(with_it, name), plan) for with_it, plan, name in costed])
 
     rows = [_row(entry, plan, baseline, window, cells) for entry, plan in pairs]
-    lead = given[0] if len(given) == 1 else baseline
     inputs = lead.case.describe(list(PLANS)) | {"set": dict(case.values)}
     inputs["scenarios"] = {
         e.scenario.name: {"parameters": dict(e.case.values), "instruments": asdict(e.case.instruments)}

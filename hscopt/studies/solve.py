@@ -22,16 +22,8 @@ def solve_study(case: Case, target: str, sensitivity: bool = False) -> Record:
     )
     if found.failure:
         return record
-    solution, problem = found.solution, found.solution.iterate.problem
     explained, record.tables = explain(found)
-    record.data |= explained | {
-        "states": problem.states,
-        "controls": problem.controls,
-        "scalars": solution.scalars,
-        "first_year": case.parameters.first_year if found.is_fishery else None,
-    }
-    if solution.objective is not None:
-        record.data["shadow_prices"] = solution.shadow_prices
+    record.data |= explained
     if sensitivity:
         record.tables["sensitivity"] = sensitivities(found)
         record.data["sensitivity"] = record.tables["sensitivity"].to_dict("records")
@@ -42,10 +34,17 @@ def explain(found: Run) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """A verified run's trajectories, initial costates, steady state and, for the fishery, shadow price."""
     solution, problem = found.solution, found.solution.iterate.problem
     tables = {"trajectories": found.trajectory()}
-    if solution.objective is None:
-        return {}, tables
-    times = tables["trajectories"]["t"].to_numpy()
     data: dict[str, Any] = {
+        "states": problem.states,
+        "controls": problem.controls,
+        "scalars": solution.scalars,
+        "first_year": found.case.parameters.first_year if found.is_fishery else None,
+    }
+    if solution.objective is None:
+        return data, tables
+    times = tables["trajectories"]["t"].to_numpy()
+    data |= {
+        "shadow_prices": solution.shadow_prices,
         "initial_costates": {name: solution.costate(name, solution.system.start) for name in problem.states},
         "steady_state": None,
     }

@@ -17,6 +17,7 @@ from hscopt.assessment.age_structured.life_table import FEMALE_SHARE, Array
 from hscopt.errors import InputError
 
 if TYPE_CHECKING:
+    from hscopt.inputs.scenario_file import ScenarioSource
     from hscopt.studies.plans import Run
 
 _POINTS_A_YEAR = 200  # Harvest can jump within a year; this places a jump to within a day.
@@ -56,10 +57,12 @@ def _path(run: Run, start: int, end: int) -> PlanPath:
 def solve_plans(
     names: Sequence[str],
     parameters: Mapping[str, Any] | None = None,
+    scenario: ScenarioSource | None = None,
     formulations: str | Path | None = None,
     solver: str | Path | None = None,
 ) -> Plans:
-    if not names:
+    """The named plans; without names, those that the scenario asks for."""
+    if not names and scenario is None:
         if parameters or formulations or solver:
             raise InputError(
                 "parameters (--set), formulations and a solver belong to a plan; give one with --plan, "
@@ -68,20 +71,21 @@ def solve_plans(
         return Plans()
     # Only here: a run without plans should not wait for the solver stack.
     from hscopt.inputs.formulations import Formulations
+    from hscopt.inputs.scenario_file import read_scenario
     from hscopt.solution.settings import Settings
     from hscopt.studies.case import Case
-    from hscopt.studies.plans import run as solve
+    from hscopt.studies.cells import open_access_past
     from hscopt.studies.plans import solve_plan
 
     case = Case(formulations=Formulations(formulations), settings=Settings.of(solver)).with_values(parameters)
+    case = case.with_scenario(None if scenario is None else read_scenario(scenario))
+    names = names or case.usual_targets()
     runs = list({run.target: run for run in (solve_plan(name, case=case) for name in names)}.values())
     if (horizon := int(min(run.solution.system.end for run in runs))) < 2:
         raise InputError("the plan's horizon is under 2 years; lengthen it")
     paths, history = [_path(run, 0, horizon) for run in runs], None
     if earlier := int(case.parameters.open_access_years):
-        past = solve(case.with_values({"horizon": 1}), "open-access")
-        past.solution.require_verified()
-        history = _path(past, -earlier, 0)
+        history = _path(open_access_past(case), -earlier, 0)
     return Plans(
         paths=paths,
         history=history,

@@ -24,10 +24,10 @@ from hscopt.assessment.production.stock import (
     Stock,
 )
 from hscopt.assessment.production.tabular import read_cvs, read_stock
-from hscopt.assessment.production.values import level_of, number, one_of, whole
 from hscopt.errors import InputError, unknown
 from hscopt.inputs.cells import key
 from hscopt.inputs.tables import TableSource
+from hscopt.inputs.values import level_of, number, one_of, whole
 
 _ALIASES = {key(name): name for name in ("b1_over_k", "msy", "k", "r", "f_msy", "bmsy_over_k")}
 _ALIASES |= {key("B1/K"): "b1_over_k", key("Bmsy/K"): "bmsy_over_k"}

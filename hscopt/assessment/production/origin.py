@@ -9,8 +9,8 @@ import numpy as np
 from hscopt.assessment.production.dynamics import Dynamics
 from hscopt.assessment.production.fit import VARIABLE
 from hscopt.assessment.production.stock import Array, Settings
-from hscopt.assessment.production.values import number
 from hscopt.errors import InputError, unknown
+from hscopt.inputs.values import number
 from hscopt.record import Record
 
 _SIZES = ("msy", "k", "r")
@@ -56,7 +56,9 @@ def from_fit(record: Record, dynamics: Dynamics) -> Origin:
     )
 
 
-def from_estimates(estimates: Mapping[str, Any], dynamics: Dynamics, shape: str, year: int) -> Origin:
+def from_estimates(
+    estimates: Mapping[str, Any], dynamics: Dynamics, shape: str, year: int, catch: float = np.nan
+) -> Origin:
     """Two of msy, k and r, with biomass or b_over_bmsy; or both of those, which give k, with msy or r."""
     added = [name for name in dynamics.names if name not in ("log_msy", "log_k", "log_n")]
     known = [*_SIZES, *_STATES, "bmsy_over_k", *added]
@@ -97,4 +99,4 @@ def from_estimates(estimates: Mapping[str, Any], dynamics: Dynamics, shape: str,
     if b > 100 or r > 100:
         raise InputError(f"these estimates give B/K = {b:.3g} and r = {r:.3g}; are they all in one unit?")
     warnings = [f"The stock starts at {b:.3g} times K; are the estimates in one unit?"] if b > 1.5 else []
-    return Origin("Given estimates", dynamics, theta, np.array([b]), year, warnings=warnings)
+    return Origin("Given estimates", dynamics, theta, np.array([b]), year, catch, warnings=warnings)

@@ -116,10 +116,17 @@ def project(
 
 
 def _require_known(amount: Amount, origin: Origin, control: str) -> None:
-    if amount.unit == "%" and np.isnan(origin.catch):
+    if amount.unit != "%":
+        return
+    if control == "catch" and np.isnan(origin.catch):
         raise InputError(
-            f"a percentage is of the last year's {'F' if control == 'f' else 'catch'}, which given estimates "
-            "lack; give amounts with --catch or --f, or that year's catch with --interim"
+            "a percentage is of the last year's catch, which given estimates lack; "
+            "give it with --last-catch, or give amounts with --catch or --f"
+        )
+    if control == "f" and np.isnan(origin.f[0]):
+        raise InputError(
+            "a percentage is of the last year's F, which given estimates lack; "
+            "give rates with --f, or the first year's catch with --interim"
         )
 
 

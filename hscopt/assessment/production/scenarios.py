@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hscopt.assessment.production.values import number
 from hscopt.errors import InputError
+from hscopt.inputs.values import number
 
 MAX_SCENARIOS = 200
 _UNITS = {"catch": ("%", "msy"), "f": ("%", "fmsy")}

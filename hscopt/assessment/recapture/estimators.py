@@ -69,7 +69,8 @@ def schnabel(counts: Counts, confidence: float) -> dict[str, Any]:
     most, least = special.gammaincinv(total + 1, 1 - tail), special.gammaincinv(total, tail)
     return {
         "schnabel": trials / total,
-        "schnabel_interval": [max(trials / most, counts.fewest), max(trials / least, counts.fewest)],
+        "schnabel_lower": max(trials / most, counts.fewest),
+        "schnabel_upper": max(trials / least, counts.fewest),
         "schnabel_modified": trials / (total + 1),
         "schumacher_eschmeyer": float(marked**2 @ counts.examined / (marked @ recaptured)),
     }

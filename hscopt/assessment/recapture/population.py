@@ -8,6 +8,7 @@ from typing import Any
 from hscopt.assessment.recapture.counts import ALL, sex_name
 from hscopt.errors import InputError
 from hscopt.inputs.cells import number
+from hscopt.inputs.values import level_of
 
 Estimate = dict[str, float]
 """abundance, lower, upper"""
@@ -17,7 +18,7 @@ Estimate = dict[str, float]
 class Settings:
     """What is asked of a survey. See `hscopt.recapture`."""
 
-    confidence: float = 0.9
+    level: float = 90
     model: str | None = None
     sex: str | None = None
     relocation_rate: float | None = None
@@ -26,7 +27,8 @@ class Settings:
     landings: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("confidence", "relocation_rate", "male_share"):
+        self.level = level_of(self.level)
+        for name in ("relocation_rate", "male_share"):
             value = getattr(self, name)
             if value is not None and not (0 < value < 1 or (name == "relocation_rate" and value == 1)):
                 raise InputError(
@@ -39,6 +41,10 @@ class Settings:
         self.sex = self.sex and sex_name(self.sex)
         if self.landings is not None:
             self.landings = {name: _landed(name, value) for name, value in self.landings.items()}
+
+    @property
+    def confidence(self) -> float:
+        return self.level / 100
 
     def over(self, defaults: "Settings") -> "Settings":
         """These settings, with the defaults for those not given."""

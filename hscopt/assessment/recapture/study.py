@@ -36,7 +36,7 @@ def analyse(survey: Survey, settings: Settings, formulations: Formulations, solv
     best = min(fits, key=lambda name: fits[name].aic)
     chosen = settings.model or best
 
-    data: dict[str, Any] = {"status": "optimal", "form": survey.form, "sex": sex, "confidence": confidence}
+    data: dict[str, Any] = {"status": "optimal", "form": survey.form, "sex": sex, "level": settings.level}
     data |= {"model": chosen} | models[chosen]
     if pooled := estimators.pooled_chapman(counts, confidence):
         data["chapman"] = pooled | {"exposure": estimators.exposure(counts)}
@@ -116,7 +116,7 @@ def _estimate(fit: Likelihood, confidence: float) -> Estimate:
     lower, upper = fit.interval(confidence)
     if lower == 0 or upper == math.inf:
         raise SolveError(
-            f'model "{fit.name}" does not determine abundance: its {confidence:.6g} interval has no end',
+            f'model "{fit.name}" does not determine abundance: its interval has no end',
             "unbounded",
         )
     return {"abundance": fit.abundance, "lower": lower, "upper": upper}
@@ -193,7 +193,7 @@ def _tables(
         "chapman": [
             {"region": region} | row
             for region, counts in regions.items()
-            for row in estimators.chapman_rows(counts, data["confidence"])
+            for row in estimators.chapman_rows(counts, data["level"] / 100)
         ],
         "models": [{"model": name} | model for name, model in data["models"].items()],
         "capture_probabilities": [

@@ -1,3 +1,5 @@
+"""`hscopt age-structured`."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -45,6 +47,7 @@ def age_structured(
         Option(metavar="PLAN|FILE.py", help="Run this plan's harvest rate through the model. Repeatable."),
     ] = None,
     settings: options.Set = None,
+    scenario: options.Scenario = None,
     formulations: options.Formulations = None,
     solver: options.Solver = None,
     seed: options.Seed = 0,
@@ -71,8 +74,9 @@ def age_structured(
             initial_spawners=initial_spawners,
             burn_in_years=burn_in_years,
             burn_in_quota=burn_in_quota,
-            plan=plan,
+            plans=plan,
             parameters=options.parse_settings(settings),
+            scenario=scenario,
             formulations=formulations,
             solver=solver,
         ),

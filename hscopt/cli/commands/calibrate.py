@@ -19,7 +19,7 @@ Targets = Annotated[
 ]
 Span = Annotated[int, typer.Option(metavar="YEARS", help="The span of the LOWESS smoother; 1 for none.")]
 LastYear = Annotated[
-    int | None, typer.Option(metavar="YEAR", help="The last year to use. By default, the surveys' last.")
+    int | None, typer.Option(metavar="YEAR", help="The last year to use. Default: the surveys' last.")
 ]
 Unit = Annotated[
     str | None, typer.Option(metavar="UNIT", help="pounds or crabs, where the landings' header does not say.")

@@ -12,10 +12,14 @@ def _option(flags: str, metavar: str, text: str) -> Any:
     return typer.Option(*flags.split(), metavar=metavar, help=text, show_default=False)
 
 
-Shape = Annotated[str | None, _option("--shape", "NAME", "logistic (the default), fox or pella-tomlinson.")]
-Level = Annotated[float | None, _option("--level", "PERCENT", "Of the bootstrap intervals; 80 by default.")]
-Trials = Annotated[int | None, _option("--bootstrap", "N", "Trials for intervals; 1000 are usual.")]
-Seed = Annotated[int | None, _option("--seed", "N", "The seed of the bootstrap; 0 by default.")]
+Shape = Annotated[
+    str | None, _option("--shape", "NAME", "logistic, fox or pella-tomlinson. Default: logistic.")
+]
+Level = Annotated[float | None, _option("--level", "PERCENT", "The level of the intervals. Default: 80.")]
+Trials = Annotated[
+    int | None, _option("--bootstrap", "N", "Trials for intervals; 1000 are usual. Default: none.")
+]
+Seed = Annotated[int | None, _option("--seed", "N", "The seed of the random draws. Default: 0.")]
 Texts = list[str] | None
 
 
@@ -33,26 +37,24 @@ def fit(
     indices: Annotated[str | None, _option("--indices", "FILE", "A second table: year and indices.")] = None,
     use: Annotated[Texts, _option("--use", "INDEX", "Fit only the indices named. Repeatable.")] = None,
     timing: Annotated[
-        Texts, _option("--timing", "[INDEX=]WHEN", "average (the default), start or end of the year.")
+        Texts, _option("--timing", "[INDEX=]WHEN", "average, start or end of the year. Default: average.")
     ] = None,
     weights: Annotated[
-        Texts, _option("--weights", "RULE", "equal (the default), inverse-cv, W1,W2,... or INDEX=W.")
+        Texts, _option("--weights", "RULE", "equal, inverse-cv, W1,W2,... or INDEX=W. Default: equal.")
     ] = None,
     cv: Annotated[Texts, _option("--cv", "INDEX=CV|FILE", "CVs for inverse-cv weights.")] = None,
     shape: Shape = None,
-    condition: Annotated[str | None, _option("--condition", "ON", "catch (the default) or effort.")] = None,
+    condition: Annotated[str | None, _option("--condition", "ON", "catch or effort. Default: catch.")] = None,
     objective: Annotated[
-        str | None, _option("--objective", "NAME", "sse (the default), or lav for least absolute values.")
+        str | None, _option("--objective", "NAME", "sse, or lav for least absolute values. Default: sse.")
     ] = None,
     fix: Annotated[
         Texts,
         _option("--fix --set", "NAME=VALUE", "Fix b1_over_k, msy, k, r, f_msy, bmsy_over_k or q.INDEX."),
     ] = None,
-    bounds: Annotated[
-        Texts, _option("--bounds", "NAME=LOW:HIGH", "Estimate within bounds. Repeatable.")
-    ] = None,
+    bounds: Annotated[Texts, _option("--bounds", "NAME=LO:HI", "Estimate within bounds. Repeatable.")] = None,
     b1_penalty: Annotated[float | None, _option("--b1-penalty", "WEIGHT", "Penalise B1 > K.")] = None,
-    max_f: Annotated[float | None, _option("--max-f", "F", "The greatest F in a year; 8 by default.")] = None,
+    max_f: Annotated[float | None, _option("--max-f", "F", "The greatest F in a year. Default: 8.")] = None,
     retrospective: Annotated[int, typer.Option(metavar="N", help="Refit without the last 1 to N years.")] = 5,
     bootstrap: Trials = None,
     level: Level = None,
@@ -128,6 +130,9 @@ def project(
     first_year: Annotated[
         int | None, _option("--first-year", "YEAR", "Without a fit: the first year.")
     ] = None,
+    last_catch: Annotated[
+        float | None, _option("--last-catch", "X", "Without a fit: the catch that percentages are of.")
+    ] = None,
     shape: Shape = None,
     bmsy_over_k: Annotated[
         float | None, _option("--bmsy-over-k", "X", "For the Pella-Tomlinson shape.")
@@ -170,6 +175,7 @@ def project(
             estimates={**options.parse_settings(settings), **estimates},
             shape=shape,
             first_year=first_year,
+            last_catch=last_catch,
             level=level,
             bootstrap=bootstrap,
             seed=seed,

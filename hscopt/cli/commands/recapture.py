@@ -11,13 +11,12 @@ File = Annotated[
     Path | None,
     typer.Argument(
         metavar="[FILE]",
-        help="Cohort counts, a Schnabel summary or capture histories. By default, Smith et al.'s study.",
+        help="Cohort counts, a Schnabel summary or capture histories. Default: Smith et al.'s study.",
     ),
 ]
-Confidence = Annotated[float, typer.Option(metavar="LEVEL", help="The level of the intervals.")]
 Model = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="constant, time or time-cohort. By default, the lowest AIC."),
+    typer.Option(metavar="NAME", help="constant, time or time-cohort. Default: the lowest AIC."),
 ]
 Sex = Annotated[str | None, typer.Option(metavar="NAME", help="Use only the rows of this sex.")]
 Relocation = Annotated[
@@ -37,7 +36,7 @@ def register(app: typer.Typer) -> None:
     @app.command("recapture")
     def recapture(
         file: File = None,
-        confidence: Confidence = 0.9,
+        level: options.Level = 90,
         model: Model = None,
         sex: Sex = None,
         relocation_rate: Relocation = None,
@@ -55,7 +54,7 @@ def register(app: typer.Typer) -> None:
         output.deliver(
             lambda: recapture(
                 file,
-                confidence=confidence,
+                level=level,
                 model=model,
                 sex=sex,
                 relocation_rate=relocation_rate,

@@ -28,7 +28,7 @@ def _p_value(value: float) -> str:
 
 
 def _level(data: dict[str, Any]) -> str:
-    return f"{100 * data['confidence']:g}%"
+    return f"{data['level']:g}%"
 
 
 def _finding(data: dict[str, Any]) -> str:
@@ -92,7 +92,7 @@ def _notes(record: Record) -> list[str]:
 
 def _closed_forms(data: dict[str, Any]) -> pd.DataFrame:
     rows = [{"method": "Chapman, pooled"} | data["chapman"]] if "chapman" in data else []
-    lower, upper = data["schnabel_interval"]
+    lower, upper = data["schnabel_lower"], data["schnabel_upper"]
     rows += [
         {"method": "Schnabel", "abundance": data["schnabel"], "lower": lower, "upper": upper},
         {"method": "Schnabel, modified", "abundance": data["schnabel_modified"]},
@@ -174,7 +174,7 @@ def figures(record: Record) -> dict[str, Chart]:
 
     data = record.data
     unit, label = (1e6, "Abundance (million)") if data["abundance"] >= 1e6 else (1, "Abundance")
-    cutoff = NormalDist().inv_cdf((1 + data["confidence"]) / 2) ** 2
+    cutoff = NormalDist().inv_cdf(0.5 + data["level"] / 200) ** 2
     figure, (axes,) = style.panels()
     for i, (name, curve) in enumerate(record.tables["profiles"].groupby("model", sort=False)):
         curve = curve[curve["abundance"].pct_change().fillna(1) > 1e-9]

@@ -29,12 +29,21 @@ def _tolerance(value: float) -> str:
 
 def _finding(data: dict[str, Any]) -> str:
     counts = data["verdicts"]
+
+    def counted(verdict: str, one: str, many: str) -> str:
+        return f"{counts[verdict]} {one if counts[verdict] == 1 else many}"
+
     text = (
         f"Of {counts['matches'] + counts['differs']} published values that can be recomputed, "
-        f"{counts['matches']} match and {counts['differs']} differ. Another {counts['no data']} need "
-        "data that were not printed"
+        f"{counted('matches', 'matches', 'match')} and {counted('differs', 'differs', 'differ')}."
     )
-    text += f", and {counts['fitted']} were used to recover parameters." if counts["fitted"] else "."
+    others = []
+    if counts["no data"]:
+        others.append(f"{counted('no data', 'needs', 'need')} data that were not printed")
+    if counts["fitted"]:
+        others.append(counted("fitted", "was used to recover a parameter", "were used to recover parameters"))
+    if others:
+        text += f" Another {', and '.join(others)}."
     if data["unexpected"]:
         return f"{text} Unexpected results: {data['unexpected']}."
     return f"{text} No difference is unexpected."
