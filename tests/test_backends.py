@@ -55,6 +55,12 @@ def test_multipliers_are_derivatives_of_the_objective_in_every_back_end(profile,
     assert prices == pytest.approx([-sense, 2 * sense, -4 * sense], abs=1e-4)
 
 
+def test_scaling_the_objective_for_the_solver_leaves_the_multipliers_alone(profile):
+    m = nearest_point()
+    outcome = CompiledModel(m).solve(profile.with_options(obj_scaling_factor=0.1))
+    assert [outcome.objective, m.dual[m.tie], m.rc[m.y]] == pytest.approx([8, 2, -4], abs=1e-4)
+
+
 def test_every_back_end_finds_the_published_optimum_of_a_constrained_delay_problem(profile):
     solution = solve_model(mixed_constraint.build(), solver=profile, elements=60, tol=1e-3)
     assert solution.objective == pytest.approx(3.10812211, rel=2e-6)

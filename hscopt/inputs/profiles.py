@@ -29,6 +29,7 @@ class Profile:
     solver: str = ""
     install: str = ""
     file: str = ""
+    objective_scale: float = 1.0
 
     @property
     def origin(self) -> str:
@@ -41,9 +42,11 @@ class Profile:
         return not approximate and self.backend != "trust-constr"
 
     def with_options(self, **ipopt_options: Any) -> "Profile":
-        """This profile with further IPOPT options; other back ends do not take them."""
+        """This profile with further IPOPT options. Other back ends take only `obj_scaling_factor`."""
         if self.backend not in _IPOPT_BACKENDS:
-            return self
+            return replace(
+                self, objective_scale=ipopt_options.get("obj_scaling_factor", self.objective_scale)
+            )
         return replace(self, options=self.options | ipopt_options)
 
 

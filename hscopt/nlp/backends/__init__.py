@@ -8,12 +8,13 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from time import perf_counter
 from types import ModuleType
 
 import numpy as np
+from scipy import sparse
 
 from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile, load_profile
@@ -71,11 +72,25 @@ def run_solver(program: Program, start: Point, profile: Profile | None = None) -
             _ = program.jacobian_pattern, program.hessian_pattern  # our work, not the solver's
         began = perf_counter()
         with _interruptible():
-            outcome = _backend(profile).solve(program, start, profile)
+            outcome = _solve_scaled(program, start, profile)
     outcome.seconds = perf_counter() - began
     outcome.point.x = np.clip(outcome.point.x, program.lower, program.upper)
     outcome.objective = float(program.values(outcome.point.x)[0])
     return outcome
+
+
+def _solve_scaled(program: Program, start: Point, profile: Profile) -> Outcome:
+    scale = profile.objective_scale
+    if scale == 1:
+        return _backend(profile).solve(program, start, profile)
+    factors = sparse.diags_array(np.r_[scale, np.ones(len(program.row_lower))])
+    blocks = [replace(block, scatter=(block.scatter @ factors).tocsr()) for block in program.blocks]
+    outcome = _backend(profile).solve(replace(program, blocks=blocks), _times(start, scale), profile)
+    return replace(outcome, point=_times(outcome.point, 1 / scale))
+
+
+def _times(point: Point, factor: float) -> Point:
+    return Point(point.x, *(part if part is None else part * factor for part in (point.y, point.z)))
 
 
 def _backend(profile: Profile) -> ModuleType:
