@@ -126,8 +126,10 @@ def _run_tables(runs: pd.DataFrame) -> Iterator[Table]:
     shown = runs.assign(size=sizes)
     labels = {"problem": "Problem"} if runs["problem"].nunique() > 1 else {}
     labels |= {"solver": "Solver", "scheme": "Scheme", "size": "Elements"}
+    if "problem" in labels and runs["scheme"].nunique() == 1:
+        del labels["scheme"]
     yield Table(
-        "Cost of each run (times in seconds)",
+        "Cost of each run (" + ("" if "scheme" in labels else f"{runs['scheme'][0]}; ") + "times in seconds)",
         shown,
         labels | _COST,
         note="Build runs the formulation. Compile discretises and differentiates it, and picks meshes.",
@@ -198,7 +200,7 @@ def figures(record: Record) -> dict[str, Chart]:
     names = list(record.tables["solvers"]["solver"])
     if len(runs):
         charts["work-precision"] = Chart(
-            _errors(runs, names, "work", "Seconds to compile and solve"),
+            _errors(runs, names, "work", "Compile and solve (s)"),
             "Error against time: lower and further left is better." + _KEY,
         )
     if len(record.tables["orders"]):
@@ -234,6 +236,9 @@ def _errors(runs: pd.DataFrame, names: list[str], across: str, label: str) -> An
         if rows["error"].min() < 100 * rows["floor"].max():
             axes.axhline(rows["floor"].max(), **style.REFERENCE)
         axes.set(xscale="log", yscale="log", xlabel=label, ylabel="Relative error")
+        low, high = axes.get_ylim()
+        if high < 100 * low:  # or differences that mean nothing would fill the panel
+            axes.set_ylim(math.sqrt(low * high) / 12, math.sqrt(low * high) * 12)
         axes.set_title(style.text(problem), fontsize=10)
         _plain_ticks(axes)
     for axes in panels[len(problems) :]:
