@@ -18,19 +18,27 @@ from hscopt.errors import SolveError
 from hscopt.nlp.backends import Outcome
 from hscopt.solution.checks import run_checks
 from hscopt.solution.failures import failure_at, infeasible_constraint
-from hscopt.solution.guesses import SimulatedGuess, declared_guess
+from hscopt.solution.guesses import SimulatedGuess, computable_guess, declared_guess
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.on_mesh import Work, solve_on_mesh
 from hscopt.solution.problem import Problem
-from hscopt.solution.refinement import Layout, moved_switches, refinement_factors, state_factors
+from hscopt.solution.refinement import (
+    Layout,
+    marching_factors,
+    moved_switches,
+    refinement_factors,
+    state_factors,
+    switch_factors,
+)
 from hscopt.solution.residuals import Residuals, state_errors
 from hscopt.solution.rounding import FIRST_WIDTH, Rounding
 from hscopt.solution.settings import Settings
 from hscopt.solution.singular import penalty_strengths
 from hscopt.solution.solution import Solution
+from hscopt.solution.starts import Peaks, confirmed
 from hscopt.solution.transcription import Transcription
 
-_MOST_PASSES, _MOST_MOVES, _MOST_ELEMENTS = 24, 8, 20_000
+_MOST_PASSES, _MOST_MOVES, _MOST_ELEMENTS = 24, 9, 20_000
 _REMEMBERED = 16
 
 _ambient: ContextVar[Settings | None] = ContextVar("settings", default=None)
@@ -122,28 +130,30 @@ class _Search:
                         self.layout = replace(start.layout, inherited=start.layout.inherited + 1)
 
     def run(self) -> Solution:
-        caution = 1.0
+        caution, peaks, excesses = 1.0, Peaks(), list[float]()
         if self.adaptive and self.iterate is None and self.settings.scheme.order > 1:
             self._fit_mesh_to_guess()
         for number in range(_MOST_PASSES):
             mesh = self.layout.mesh(self.problem, self.settings)
             iterate = self.iterate = self._solve(mesh, number)
+            peaks.watch(iterate)
             iterate.singular = tuple(self.strengths)
             residuals, used = Residuals(iterate), self.layout
             last = number == _MOST_PASSES - 1
             if not last and self._advance(residuals, caution, number):
                 continue
             began = perf_counter()
-            solution = Solution(
-                iterate, run_checks(residuals, self.settings, self.rounding.loss), self.work, used
-            )
+            checks = run_checks(residuals, self.settings, self.rounding.loss)
+            solution = Solution(iterate, checks, self.work, used, self.adaptive)
             self.work.check_seconds += perf_counter() - began
             if solution.verified or not self.adaptive or last:
                 break
+            excesses.append(max(check.value / check.limit for check in checks.values()))
+            if len(excesses) > 1 and len(mesh.widths) > 1000 and abs(excesses[-1] / excesses[-2] - 1) < 0.02:
+                break  # the mesh is not what is wrong
             # The local measures were met and the checks were not: ask more of every element.
             if self.settings.scheme.order == 1:
-                excess = max(check.value / check.limit for check in solution.checks.values())
-                steps = int(len(mesh.widths) * min(1.3 * excess, 16))
+                steps = int(len(mesh.widths) * min(1.3 * excesses[-1], 16))
                 if steps > self.settings.scheme.most_elements:
                     break
                 self.layout = Layout(np.linspace(mesh.edges[0], mesh.edges[-1], steps + 1))
@@ -168,29 +178,40 @@ class _Search:
             factors = refinement_factors(
                 residuals, self.settings, caution, self.rounding.width, tuple(self.strengths)
             )
-            coarsest = iterate.mesh.widths > 0.7 * iterate.mesh.widths.max()
-            if number >= 2 and np.any(factors[coarsest] > 1):
-                # Such an error moves on by a delay at each pass, to wherever the mesh is still this coarse.
-                factors = np.maximum(factors, 1.9 * coarsest)
+            if number >= 2:
+                factors = np.maximum(factors, marching_factors(residuals, self.settings.path_limit / caution))
+            if not self.strengths and number < _MOST_MOVES:
+                moved = moved_switches(self.layout, residuals, self.settings, number)
+                halvings = min(number - 1, 3) if number > 1 and moved is not self.layout else 0
+                self.layout = moved
+                factors = np.maximum(factors, switch_factors(iterate.mesh, moved, self.settings, halvings))
             finer = self.layout.finer(iterate.mesh, factors)
             if len(self.layout.grid) < len(finer.grid) <= _MOST_ELEMENTS:
                 self.layout = finer
-            if not self.strengths and number < _MOST_MOVES + 4 * (self.layout is not before):
-                self.layout = moved_switches(self.layout, residuals, self.settings)
         return self.layout is not before or self.rounding.width != iterate.width
 
     def _solve(self, mesh: Mesh, number: int) -> Iterate:
         """Solve on this mesh, trying further starts and IPOPT's other barrier rule before giving up."""
         profile = self.settings.profile
+        monotone = {"mu_strategy": "monotone"}
+        has_other_rule = profile.with_options(**monotone) != profile
         transcription = Transcription(self.problem, mesh, self.rounding.width)
         failures: list[tuple[Iterate, Outcome]] = []
+
+        def solve(guess: Iterate, **options: Any) -> Iterate | Outcome:
+            attempt = profile.with_options(**options) if options else profile
+            return solve_on_mesh(transcription, guess, attempt, self.work, self.strengths)
+
         for guess in self._guesses(mesh):
-            for attempt in (profile, profile.with_options(mu_strategy="monotone"))[: 1 + (len(failures) < 3)]:
-                if attempt is profile or (attempt != profile and failures[-1][1].status != "infeasible"):
-                    found = solve_on_mesh(transcription, guess, attempt, self.work, self.strengths)
-                    if isinstance(found, Iterate):
-                        return found
-                    failures.append((guess, found))
+            for options in [{}, monotone] if has_other_rule and len(failures) < 3 else [{}]:
+                found = solve(guess, **options)
+                if isinstance(found, Iterate):
+                    return found if self.iterate else confirmed(guess, found, solve)
+                failures.append((guess, found))
+                if found.status != "unconverged":
+                    break
+        if all(outcome.status == "unbounded" for _, outcome in failures):
+            raise failure_at(transcription, failures[0][1])
         if self.problem.has_kinks and self.rounding.width == 0:
             self.rounding.width = FIRST_WIDTH
             return self._solve(mesh, number)
@@ -208,6 +229,8 @@ class _Search:
         if simulated := self._simulated.on(mesh):
             yield simulated
         yield declared_guess(self.problem, mesh)
+        if computable := computable_guess(self.problem, mesh):
+            yield computable
 
     @cached_property
     def _simulated(self) -> SimulatedGuess:

@@ -126,7 +126,7 @@ def refinement_factors(
         nearest = np.where(
             distances[1:] * distances[:-1] < 0, 0, np.minimum(abs(distances[1:]), abs(distances[:-1]))
         )
-        change = np.abs(np.diff(distances, axis=0)) / (4 * width + 2 * nearest)
+        change = np.abs(np.diff(distances, axis=0)) / (1.5 * width + nearest / 3)
         factors = np.maximum(factors, change.max(axis=1, initial=0))
     return factors
 
@@ -136,14 +136,34 @@ def state_factors(errors: Array, path_limit: float) -> Array:
     return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 4 else 4), 4)
 
 
+def marching_factors(residuals: Residuals, path_limit: float) -> Array:
+    """An error that lingers in the coarsest elements moves on by a delay each time one of them is
+    halved, so all of them are."""
+    widths = residuals.iterate.mesh.widths
+    coarsest = widths > 0.7 * widths.max()
+    return 1.9 * coarsest * np.any(state_factors(residuals.state_error_by_element, path_limit)[coarsest] > 1)
+
+
+def switch_factors(mesh: Mesh, layout: Layout, settings: Settings, halvings: int) -> Array:
+    """The objective hardly depends on the time of a switch, but users do: keep the elements near it small."""
+    width = (mesh.edges[-1] - mesh.edges[0]) * settings.tol ** (1 / 4) / 8 / 2**halvings
+    switches = np.array([*layout.switches, np.inf])[:, None]
+    distance = np.maximum(np.maximum(mesh.edges[:-1] - switches, switches - mesh.edges[1:]), 0).min(axis=0)
+    return mesh.widths / (width + distance)
+
+
 def _shrink(errors: Array, limit: float | Array, order: int) -> Array:
     return np.where(errors > limit, 1.1 * (errors / limit) ** (1 / order), 0)
 
 
-def moved_switches(layout: Layout, residuals: Residuals, settings: Settings) -> Layout:
-    """The layout with the iterate's switches, unless it already has them closely enough."""
+def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, passes: int) -> Layout:
+    """The layout with the iterate's switches, unless it already has them closely enough.
+
+    Where a control creeps off its limit the solver's own tolerance blurs the time, so what counts as
+    close widens with the passes made.
+    """
     mesh = residuals.iterate.mesh
-    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100
+    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100 * 2 ** max(passes - 2, 0)
     found = [
         time for time in all_switches(residuals.iterate) if time not in residuals.iterate.problem.system.times
     ]

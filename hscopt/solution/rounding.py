@@ -41,7 +41,9 @@ class Rounding:
         narrower = max(width / 4, _NARROWEST)
         if settings.elements or settings.scheme.order == 1:  # the mesh must be able to see the rounding
             narrower = max(narrower, np.abs(np.diff(distances, axis=0))[crossed].max(initial=0) / 2)
-        if narrower < 0.7 * width and (width > 4 * settings.optimality_limit or self.loss > 2 * settings.tol):
+        # A wide rounding can shift the policy visibly at little cost in the objective, so less is allowed it.
+        allowed = settings.tol * (0.05 if width > 4 * settings.optimality_limit else 2)
+        if narrower < 0.7 * width and self.loss > allowed:
             self.width = min(self.width, narrower)
 
     def narrow(self) -> None:

@@ -18,16 +18,28 @@ class Switch:
     releases: bool
 
 
-def all_switches(iterate: Iterate) -> list[float]:
+def _slacks(iterate: Iterate) -> Array:
+    """At the collocation points: every relation's relative slack from below, then from above."""
     problem, mesh = iterate.problem, iterate.mesh
     bodies = problem.running(iterate.at_points, mesh.inner_times, iterate.width)[:, problem.first_relation :]
     (lower, upper), sizes = problem.bounds(mesh.inner_times), relation_sizes(iterate)
-    slacks = np.hstack([(bodies - lower) / sizes, (upper - bodies) / sizes])
+    return np.hstack([(bodies - lower) / sizes, (upper - bodies) / sizes])
+
+
+def never_binding(iterate: Iterate) -> set[int]:
+    """The limits on more than states that are slack throughout. One on states may bind at an end alone."""
+    problem = iterate.problem
+    least = _slacks(iterate).min(axis=0).reshape(2, -1).min(axis=0)
+    return set(np.flatnonzero(least > _BINDS).tolist()) - {*problem.on_states, *problem.equations}
+
+
+def all_switches(iterate: Iterate) -> list[float]:
+    problem, slacks = iterate.problem, _slacks(iterate)
     return sorted(
         switch.time
         for index, relation in enumerate(problem.relations)
         if index not in problem.on_states and not relation.equality
-        for slack in slacks[:, [index, index + len(sizes)]].T
+        for slack in slacks[:, [index, index + len(problem.relations)]].T
         for switch in find_switches(iterate, slack)
     )
 
@@ -80,8 +92,12 @@ def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float
         return float(mesh.times[ramp[-1]] - np.trapezoid(slack[ramp], mesh.times[ramp]) / slack[ramp[-1]])
 
     # A control that leaves its limit gradually: follow it back to where it meets the limit.
-    roots = np.roots(trend(run[:3], 2))
-    roots = roots[np.isreal(roots) & (roots.real > -0.5) & (roots.real < 1)].real
+    # The last points "at the limit" may only have been too near it to tell.
+    curve = trend(run[:3], 2)
+    unseen = 2 * _BINDS / max(np.polyval(np.polyder(curve), 0), _BINDS / 100)
+    reach = max(0.5, 0.3 * mesh.widths[(run[0] - direction) // count] / span) + unseen
+    roots = np.roots(curve)
+    roots = roots[np.isreal(roots) & (roots.real > -reach) & (roots.real < 1)].real
     if len(roots):
         return float(bound + direction * span * roots.max())
 
