@@ -10,8 +10,10 @@ from pyomo.dae import DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
 
 from hscopt.control.delay import DelayedVar
+from hscopt.control.jumps import Jumps
 from hscopt.control.mesh import Mesh, check_elements, scheme_named, uniform_mesh
-from hscopt.control.reading import integrand_of, read_model
+from hscopt.control.reading import read_model
+from hscopt.control.rules import integrand_of
 from hscopt.control.slices import Slice, all_slices, time_set
 from hscopt.control.system import System
 from hscopt.control.trees import variables_of
@@ -73,15 +75,22 @@ class _Discretizer:
             for member in self._existing(where, self.grid):
                 member.deactivate()
         block = self.model.discretization = pyo.Block()
+        jumps = Jumps(self.model, self.system, self.mesh, self.variables)
+        block.inside = pyo.ConstraintList(doc="constraints at a jump, as they are inside the element")
         for where, component in slices:
             if isinstance(component, Integral):
                 rule = integrand_of(component, where.others)
+                inside = jumps.inside(rule)
                 terms = zip(self.mesh.weights.tolist(), self.points, strict=True)
-                component[where.locate(self.model, None)[1]].set_value(sum(w * rule(t) for w, t in terms))
+                total = sum(w * (inside[t] if t in inside else rule(t)) for w, t in terms)
+                component[where.locate(self.model, None)[1]].set_value(total)
             elif isinstance(component, DerivativeVar | DelayedVar):
                 block.add_component(where.name, self._equations(where, component))
             elif where.timed and component.ctype is pyo.Constraint:
                 self._release_idle_end(where)
+                if where not in switched_off:
+                    jumps.restate(where, block.inside)
+        jumps.move_bounds()
         self._tie_idle_end(block)
         for component in list(self.model.component_objects((DerivativeVar, Integral))):
             plain = pyo.Var if component.ctype is DerivativeVar else pyo.Expression
@@ -138,7 +147,7 @@ class _Discretizer:
             known = path.past(past).tolist() if callable(path.history) else [history] * len(past)
             parts = zip(_combinations(present, stored), _combinations(before, known, False), strict=True)
             sums = [now + earlier for now, earlier in parts]
-            component._discretised_delay = path.delay
+            component._discretised_delays[where.others] = path.delay
         members = self._members(path.name, times)
         return pyo.Constraint(range(len(times)), rule=lambda _, row: members[row] == sums[row])
 

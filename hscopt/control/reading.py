@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.initializer import Initializer
 from pyomo.dae import DerivativeVar, Integral
 
 from hscopt.control.delay import DelayedVar
 from hscopt.control.mesh import Array
+from hscopt.control.rules import has_replacements, integrand_of, interpolate_tables, member_rule, require_same
 from hscopt.control.slices import (
     Slice,
     all_slices,
@@ -18,10 +18,9 @@ from hscopt.control.slices import (
     time_position,
     time_set,
     with_time,
-    without_time,
 )
-from hscopt.control.system import NO_LOWER, NO_UPPER, ZERO, Path, Relation, System
-from hscopt.control.tracing import Piece, Rule, Tracer, rule_of, split_numbers
+from hscopt.control.system import NO_LOWER, NO_UPPER, ZERO, Path, Relation, System, known_value
+from hscopt.control.tracing import Piece, Rule, Tracer, split_numbers
 from hscopt.control.trees import Tree, Unsupported, has_variables, nodes, require_continuous, substitute
 from hscopt.errors import InputError
 from hscopt.inputs.formulations import explained
@@ -39,47 +38,6 @@ def read_model(model: Any) -> System:
         )
     with explained():
         return _Reader(model, time).read()
-
-
-def integrand_of(integral: Any, others: tuple[Any, ...]) -> Rule:
-    """The function of time under an Integral, which Pyomo keeps only inside its trapezoid sum."""
-    rule = integral._rule._fcn.__globals__["rule"]
-    return lambda t: rule(integral.parent_block(), *others[: integral.loc], t, *others[integral.loc :])
-
-
-def interpolate_tables(model: Any, time: Any) -> list[str]:
-    """Give each Param that is a table over the listed times a rule, linear between them; name these."""
-    names = []
-    for table in model.component_objects(pyo.Param):
-        position = time_position(table)
-        if position is None or _follows_rule(table):
-            continue
-        missing = [index for index in table.index_set() if index not in table._data]
-        if missing:
-            raise InputError(
-                f"Param {table.name} has values at some listed times but not at {missing[0]}; "
-                "give it a value at every one, or a rule of t"
-            )
-        values = {index: pyo.value(table[index]) for index in table.index_set()}
-
-        def rule(
-            _: Any, *index: Any, at: int = position, given: Any = values, times: Any = tuple(time)
-        ) -> float:
-            column = [given[with_time(without_time(index, at), at, t)] for t in times]
-            return float(np.interp(float(index[at]), times, column))
-
-        table._rule = Initializer(rule)
-        names.append(table.name)
-    return names
-
-
-def _follows_rule(table: Any) -> bool:
-    try:
-        rule = rule_of(table)
-    except Unsupported:
-        return False
-    block = table.parent_block()
-    return all(pyo.value(table[index]) == pyo.value(rule(block, index)) for index in list(table._data))
 
 
 def relation(name: str, tree: Tree, **details: Any) -> Relation:
@@ -111,6 +69,7 @@ class _Reader:
         self.system = System([])
         self.system.notes += [f"{name} is interpolated linearly between its listed times." for name in tables]
         self.probe = self.tracer.declared[-1]
+        self.replaced = has_replacements(model)
 
     def read(self) -> System:
         for where, component in list(all_slices(self.model, self.probe)):
@@ -134,6 +93,10 @@ class _Reader:
         if isinstance(component, Integral):
             if where.timed:
                 raise Unsupported("an Integral cannot be indexed by time; use a state that accumulates it")
+            if not self.replaced:
+                index = where.locate(self.model, None)[1]
+                again = component._rule(component.parent_block(), index)
+                require_same(self.tracer.tree(component[index].expr), self.tracer.tree(again))
             system.integrals[name] = _joined(self.tracer.pieces(integrand_of(component, where.others))[0])
         elif where.timed:
             if isinstance(component, pyo.Var):
@@ -141,7 +104,7 @@ class _Reader:
             elif component.ctype is pyo.Constraint:
                 self._constraint(where, component)
             elif component.ctype is pyo.Expression:
-                system.outputs[name] = _joined(self._pieces(where, self._member_rule(where))[0])
+                system.outputs[name] = _joined(self._member_pieces(where)[0])
             elif component.ctype is not pyo.Param:
                 raise Unsupported("a component of this type cannot be indexed by time")
         else:
@@ -173,20 +136,27 @@ class _Reader:
     def _pieces(self, where: Slice, rule: Rule) -> tuple[list[Piece], dict[float, Tree | None]]:
         return self.tracer.pieces(rule, symbolic=not where.in_timed_block)
 
-    def _member_rule(self, where: Slice) -> Rule:
-        def rule(time: Any) -> Any:
-            component, index = where.locate(self.model, time)
-            if where.in_timed_block:
-                return component[index].expr if component is not None and index in component else None
-            return rule_of(component)(component.parent_block(), index)
-
-        return rule
+    def _member_pieces(self, where: Slice) -> tuple[list[Piece], dict[float, Tree | None]]:
+        rule = member_rule(self.model, where)
+        found = self._pieces(where, rule)
+        if not self.replaced:
+            for time, member in self._members(where).items():
+                again = rule(time)
+                if not isinstance(again, tuple):  # which Pyomo stores as a comparison
+                    require_same(self.tracer.tree(member.expr, time), self.tracer.tree(again, time))
+        return found
 
     def _constraint(self, where: Slice, component: Any) -> None:
         members = self._members(where)
         if members and not any(member.active for member in members.values()):
             return
-        self._add(where.name, *self._pieces(where, self._member_rule(where)), doc=component.doc or "")
+        ends = (self.tracer.start, self.tracer.end)
+        if off := [time for time, member in members.items() if not member.active and time not in ends]:
+            raise Unsupported(
+                f"it is deactivated at the single time {off[0]:g}, which has no effect in continuous time; "
+                "return pyo.Constraint.Skip from its rule for the years in which it does not hold"
+            )
+        self._add(where.name, *self._member_pieces(where), doc=component.doc or "")
 
     def _add(self, name: str, pieces: list[Piece], singles: dict[float, Tree | None], **details: Any) -> None:
         def form(tree: Tree | None) -> Any:
@@ -239,18 +209,15 @@ class _Reader:
                 raise Unsupported("only first derivatives are supported; make the first derivative a state")
             path = replace(path, kind="rate", source=self._name(component.get_state_var(), where))
         elif isinstance(component, DelayedVar):
-            history = component._history_of(where.others)
+            history, delay = component._history_of(where.others), component._delay_of(where.others)
+            constant = hasattr(history, "is_constant") or not callable(history)
             path = replace(
                 path,
                 kind="lag",
                 source=self._name(component.source, where),
-                delay=component.delay,
-                delay_name=getattr(component._delay, "name", "")
-                if hasattr(component._delay, "ctype")
-                else "",
-                history=float(pyo.value(history))
-                if hasattr(history, "is_constant") or not callable(history)
-                else history,
+                delay=float(pyo.value(delay)),
+                delay_name=delay.name if hasattr(delay, "ctype") else "",
+                history=known_value(history, name) if constant else history,
             )
         elif getattr(component, "_derivative", None):
             path = replace(path, kind="state")
@@ -314,6 +281,11 @@ class _Reader:
             loosest = (min, max)[side](actual[time][side] for time in members)
             everywhere = len(changed) == len(members)
             domain = _interval(*members[self.probe].domain.bounds())[side]
+            if everywhere and len(set(changed)) > 1 and self.system.paths[name].kind != "state":
+                raise Unsupported(
+                    "its bounds are set time by time, which reaches only the listed times; "
+                    "declare them with a rule, as in bounds=lambda m, t: (low, high)"
+                )
             sides.append((everywhere, loosest if everywhere else domain))
 
         def rule(time: Any) -> Any:

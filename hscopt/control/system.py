@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hscopt.control.mesh import Array
 from hscopt.control.trees import Tree
@@ -15,6 +14,22 @@ from hscopt.inputs.formulations import explained
 ZERO: Tree = ("num", 0.0)
 NO_LOWER: Tree = ("num", -np.inf)
 NO_UPPER: Tree = ("num", np.inf)
+
+
+def known_value(history: Any, lag: str) -> float:
+    """A history's value at one time, which must not be left to the solver."""
+    if hasattr(history, "is_fixed") and not history.is_fixed():
+        raise InputError(
+            f"the history of {lag} is {history}, which is not fixed; a history must be known beforehand, "
+            "so give a number, a Param or a function of t"
+        )
+    try:
+        return float(history() if hasattr(history, "is_fixed") else history)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the history of {lag} gives a {type(history).__name__}, not a number; "
+            "for a series of data write history=lambda t: np.interp(t, times, values)"
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -38,7 +53,7 @@ class Path:
             values = self.history(times)
         else:
             with explained():
-                values = np.array([pyo.value(self.history(t)) for t in times.tolist()], dtype=float)
+                values = np.array([known_value(self.history(t), self.name) for t in times.tolist()])
         if not np.all(np.isfinite(values)):
             when = times[~np.isfinite(values)][0]
             raise InputError(f"the history of {self.name} is not a finite number at t = {when:.6g}")

@@ -20,7 +20,7 @@ from pyomo.dae import Integral
 
 from hscopt.control.delay import DelayedVar
 from hscopt.control.mesh import Array, hair
-from hscopt.control.slices import slice_of, time_position
+from hscopt.control.slices import slice_of, time_position, without_time
 from hscopt.control.trees import (
     Tree,
     Unsupported,
@@ -36,7 +36,7 @@ from hscopt.inputs.formulations import explained
 
 Rule = Callable[[Any], Any]
 Piece = tuple[float, float, Tree | None]  # from, to, and the tree there (None where the rule skips)
-_PROBES = 256
+_PROBES, _MOST_PROBES = 256, 8192
 
 
 def _comparison(compare: Callable[[Any, Any], Any], name: str) -> Any:
@@ -104,7 +104,7 @@ class Tracer:
         return ("and", ("<=", lower, middle), ("<=", middle, upper))
 
     def _symbolic_member(self, component: Any, index: Any, walk: Callable[[Any], Tree]) -> Tree:
-        where, time = slice_of(_undelayed(component), index)
+        where, time = slice_of(_undelayed(component, index), index)
         if not isinstance(time, _Clock) or any(isinstance(item, _Clock) for item in where.others):
             raise Unsupported(f"{component.name} is indexed by something other than t")
         if isinstance(component, pyo.Var):
@@ -114,8 +114,10 @@ class Tracer:
     def _member(self, node: Any, now: Any, walk: Callable[[Any], Tree]) -> Tree:
         component = node.parent_component()
         if component.parent_block() is None:  # the units of pyo.units belong to no model
+            if is_potentially_variable(node):
+                raise Unsupported(f"it uses {node.name}, which was deleted from the model; declare it again")
             return ("num", float(pyo.value(node)))
-        where, time = slice_of(_undelayed(component), node.index())
+        where, time = slice_of(_undelayed(component, node.index()), node.index())
         if isinstance(component, Integral):
             return ("integral", where.name)
         if node.is_named_expression_type():
@@ -171,14 +173,32 @@ class Tracer:
                 return pieces, singles
 
     def _sample(self, rule: Rule) -> tuple[list[Piece], dict[float, Tree | None]]:
+        """Probe the rule, and again more closely if it jumps within less than the probes' spacing."""
+        span = self.end - self.start
+        # Data are often by the year, so every year is seen.
+        count = max(_PROBES, int(span) + 1 if span < _MOST_PROBES / 4 else 0)
+        while True:
+            pieces, jumps = self._probe(rule, count)
+            gaps = np.diff(sorted({self.start, *jumps, self.end}))
+            wanted = min(int(1.1 * span / gaps[gaps > 100 * self.hair].min()), _MOST_PROBES)
+            if wanted <= count:
+                break
+            count = wanted
+        self.changes.update(jumps)
+        times = sorted({*self.declared, *(piece[0] for piece in pieces)})
+        with self.extended(times):
+            return pieces, {float(time): self.tree(rule(time), time) for time in times}
+
+    def _probe(self, rule: Rule, count: int) -> tuple[list[Piece], list[float]]:
+        """The rule's pieces, and the times at which its form or its numbers jump."""
         declared = np.array(self.declared, dtype=float)
-        grid = self.start + (self.end - self.start) * (np.arange(_PROBES) + 0.4142135) / _PROBES
+        grid = self.start + (self.end - self.start) * (np.arange(count) + 0.4142135) / count
         beside = np.r_[
             declared[:-1] + self.hair,
             declared[1:] - self.hair,
             (declared[:-1] + declared[1:]) / 2 + self.hair,
         ]
-        probes = np.union1d(grid, beside).tolist()
+        probes, jumps = np.union1d(grid, beside).tolist(), []
         found = self.evaluate(rule, probes)
         edges, groups = [self.start], [[found[0]]]
         for (left, right), (before, after) in zip(pairwise(probes), pairwise(found), strict=True):
@@ -188,7 +208,7 @@ class Tracer:
                 edge = min(
                     (round(left, digits) for digits in range(12)), key=lambda t: abs(t - left) > self.hair / 4
                 )
-                self.changes.add(edge)
+                jumps.append(edge)
                 if reached[0] != before[0]:
                     edges.append(edge)
                     groups.append([reached])
@@ -199,9 +219,7 @@ class Tracer:
             shape = group[0][0]
             table = np.array([numbers for _, numbers in group])
             pieces.append((left, right, shape and Sampler(self, rule, left, right, shape).tree(table)))
-        times = sorted({*self.declared, *edges})
-        with self._extended(times):
-            return pieces, {float(time): self.tree(rule(time), time) for time in times}
+        return pieces, jumps
 
     def _jump(self, rule: Rule, left: float, right: float, before: Any, after: Any) -> Any:
         """The first time (with the rule's value) just after a jump between two probes, if there is one."""
@@ -227,11 +245,11 @@ class Tracer:
 
     def evaluate(self, rule: Rule, times: list[float]) -> list[tuple[Tree | None, list[float]]]:
         """The rule's shape and numbers at each time."""
-        with self._extended(times), explained():
+        with self.extended(times), explained():
             return [split_numbers(self.tree(rule(time), time)) for time in times]
 
     @contextmanager
-    def _extended(self, times: list[float]) -> Iterator[None]:
+    def extended(self, times: list[float]) -> Iterator[None]:
         """Let the model be indexed by further times, and take them out again afterwards."""
         before = [(item, set(item._data)) for item in self._timed]
         self.time.update(set(times) - set(self.declared))
@@ -245,8 +263,12 @@ class Tracer:
             self.time.update(self.declared)
 
 
-def _undelayed(component: Any) -> Any:
-    return component.source if isinstance(component, DelayedVar) and component.delay == 0 else component
+def _undelayed(component: Any, index: Any) -> Any:
+    if isinstance(component, DelayedVar) and not component._length(
+        without_time(index, time_position(component))
+    ):
+        return component.source
+    return component
 
 
 def _is_timed(component: Any) -> bool:

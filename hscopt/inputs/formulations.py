@@ -2,6 +2,8 @@
 
 import __future__
 
+import ast
+import builtins
 import hashlib
 import importlib.abc
 import importlib.util
@@ -9,6 +11,7 @@ import linecache
 import logging
 import sys
 import traceback
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +24,7 @@ from hscopt.inputs.text import read_text
 
 _PACKAGE = "_hscopt_formulations_"
 _MOST_FILES = 500
+_NEVER_NEIGHBOURS = sys.stdlib_module_names | {"", "hscopt", "pyomo"}
 
 # Part of an exception's message, and what to do about it.
 _REMEDIES = (
@@ -50,7 +54,7 @@ class Formulations:
     """
 
     def __init__(self, folder: str | Path | None = None) -> None:
-        self._files = _read_folder(FORMULATIONS)
+        self._files, self._reading = _read_folder(FORMULATIONS), ""
         if folder is not None:
             folder = Path(folder)
             if not folder.is_dir():
@@ -73,7 +77,8 @@ class Formulations:
                 "import them relatively, as in `from .management import managed_fishery`"
             )
         other = Formulations.__new__(Formulations)
-        other._files = self._files | {_module_name(path.stem): (str(path), text)}
+        other._files = self._files | _with_neighbours(path, text)
+        other._reading = uuid.uuid4().hex  # it is run afresh, since it may read data that have changed
         # A file with relative imports is one of a set: its neighbours replace the shipped files.
         if any(line.lstrip().startswith("from .") for line in text.splitlines()):
             other._files |= _read_folder(path.parent)
@@ -94,12 +99,12 @@ class Formulations:
         name = _module_name(name)
         if name not in self._files:
             raise InputError(unknown("formulation", name, self._files))
-        package = _PACKAGE + hashlib.sha256(repr(self._files).encode()).hexdigest()[:16]
+        package = _PACKAGE + hashlib.sha256(repr(self._files).encode()).hexdigest()[:16] + self._reading
         _IMPORTER.packages[package] = self._files
         if _IMPORTER not in sys.meta_path:
             sys.meta_path.insert(0, _IMPORTER)
         folder = str(Path(self.path(name)).resolve().parent)
-        sys.path.append(folder)  # as for a script, a plain `import neighbour` works
+        sys.path.append(folder)  # as for a script, a package beside the file can be imported
         try:
             with explained():
                 return importlib.import_module(f"{package}.{name}")
@@ -109,6 +114,27 @@ class Formulations:
 
 def _module_name(stem: str) -> str:
     return stem.replace(".", "_")
+
+
+def _with_neighbours(path: Path, text: str) -> dict[str, tuple[str, str]]:
+    """A file, the files beside it that it imports by their plain names, and those that they import."""
+    files, pending = {_module_name(path.stem): (str(path), text)}, [text]
+    while pending:
+        for name in _imported_names(pending.pop()):
+            neighbour = path.with_name(f"{name}.py")
+            if name not in files and name not in _NEVER_NEIGHBOURS and neighbour.is_file():
+                pending.append(read_text(neighbour))
+                files[name] = (str(neighbour), pending[-1])
+    return files
+
+
+def _imported_names(text: str) -> list[str]:
+    try:
+        statements = list(ast.walk(ast.parse(text)))
+    except (SyntaxError, ValueError, RecursionError):
+        return []  # running the file will say what is wrong, and where
+    names = [alias.name for node in statements if isinstance(node, ast.Import) for alias in node.names]
+    return names + [node.module or "" for node in statements if isinstance(node, ast.ImportFrom)]
 
 
 def _read_folder(folder: Path) -> dict[str, tuple[str, str]]:
@@ -137,9 +163,27 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if name:
             path, text = self.packages[package][name]
             module.__file__ = path
+            module.__dict__["__builtins__"] = vars(builtins) | {"__import__": self._import_for(package, name)}
             linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
             # Pyomo's Integral fails on a rule whose annotations have been evaluated.
             exec(compile(text, path, "exec", __future__.annotations.compiler_flag), module.__dict__)
+
+    def _import_for(self, package: str, importer: str) -> Any:
+        """An `import` by which a plain name finds a neighbour's text here. Python's own would keep the
+        first module of that name for good, whichever folder it came from and however it is edited."""
+        files = self.packages[package]
+        folder = Path(files[importer][0]).parent
+        neighbours = {name for name, (path, _) in files.items() if Path(path).parent == folder}
+        neighbours -= _NEVER_NEIGHBOURS | {importer}
+
+        def run(
+            name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+        ) -> Any:
+            if level == 0 and name in neighbours:
+                return importlib.import_module(f"{package}.{name}")
+            return builtins.__import__(name, globals, locals, fromlist, level)
+
+        return run
 
 
 _IMPORTER = _Importer()

@@ -17,30 +17,55 @@ def overriding(values: Mapping[str, float]) -> Iterator[dict[str, float]]:
     """While this lasts, a scalar Param named in `values` takes that value as soon as it is declared.
 
     Setting it afterwards would be too late for whatever `build` has already computed from it: an
-    initial condition, the horizon, the open-access history. Yields the mutable scalar Params seen.
+    initial condition, the horizon, the open-access history. The value stays if `build` goes on to assign
+    another. Yields the mutable scalar Params seen, by the names that set them.
     """
     seen: dict[str, float] = {}
-    with _LOCK:
-        own, original = ScalarParam.__dict__.get("construct"), ScalarParam.construct
+    namesakes: dict[str, dict[str, float]] = {}
 
-        def construct(param: Any, data: Any = None) -> None:
-            original(param, data)
-            name = param.name if param.name in values else param.local_name
-            if name in values:
-                if not param.mutable:
-                    raise InputError(f"the Param {name} cannot be set; declare it with mutable=True")
-                try:
-                    param.set_value(values[name])
-                except ValueError:
-                    raise InputError(f"{name} is {values[name]:g}, outside the domain of its Param") from None
-            if param.mutable and isinstance(value := param(exception=False), int | float):
-                seen[name] = float(value)
+    def note(param: Any) -> None:
+        if param.mutable and isinstance(value := param(exception=False), int | float):
+            group = namesakes.setdefault(param.local_name, {})
+            group[param.name] = float(value)
+            # Params of one name in several blocks go by that name only while they have one value.
+            shared = len(set(group.values())) == 1
+            for name in (param.local_name, *group):
+                seen.pop(name, None)
+            seen.update({param.local_name: float(value)} if shared else group)
+            seen.update({name: values[name] for name in (param.local_name, *group) if name in values})
 
-        ScalarParam.construct = construct
+    def set_value(param: Any, value: Any, *index: Any, **options: Any) -> None:
+        name = param.name if param.name in values else param.local_name
+        if name in values and not param.mutable:
+            raise InputError(f"the Param {name} cannot be set; declare it with mutable=True")
         try:
+            assign(param, values.get(name, value), *index, **options)
+        except ValueError:
+            if name not in values:
+                raise
+            raise InputError(f"{name} is {values[name]:g}, outside the domain of its Param") from None
+        if param.is_constructed():
+            note(param)
+
+    def construct(param: Any, data: Any = None) -> None:
+        declare(param, data)
+        if param.name in values or param.local_name in values:
+            set_value(param, None)
+        note(param)
+
+    with _LOCK:
+        declare, assign = ScalarParam.construct, ScalarParam.set_value
+        with _replacing(ScalarParam, construct=construct, set_value=set_value):
             yield seen
-        finally:
-            if own is None:
-                del ScalarParam.construct
-            else:
-                ScalarParam.construct = own
+
+
+@contextmanager
+def _replacing(owner: type, **methods: Any) -> Iterator[None]:
+    own = {name: vars(owner).get(name) for name in methods}
+    for name, method in methods.items():
+        setattr(owner, name, method)
+    try:
+        yield
+    finally:
+        for name, method in own.items():
+            delattr(owner, name) if method is None else setattr(owner, name, method)

@@ -1,31 +1,115 @@
 """The discount factor of a model's objective, for current values and for scaling the late years."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from hscopt.control.trees import has_variables, nodes
+from hscopt.control.trees import Tree, has_variables, linear_terms, nodes, variables_of
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.formulas import Formulas
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.problem import Problem
 
 
-def discount_factor(iterate: Iterate) -> Callable[[Array], Array]:
-    """The expression named `discount` if the objective uses it; else exp(-rate t) if that is how its
-    integrand depends on time; else 1."""
-    problem = iterate.problem
+@dataclass(frozen=True)
+class Discount:
+    """A function of time. It is `direct` unless it reaches the objective by way of another variable."""
+
+    factor: Callable[[Array], Array]
+    formula: str | None = None  # None if no discounting was found
+    direct: bool = True
+
+    def __call__(self, times: Array) -> Array:
+        return self.factor(times)
+
+
+@dataclass(frozen=True)
+class _Exponential:
+    """exp(level - rate t)"""
+
+    rate: float
+    level: float
+
+
+def discount_factor(iterate: Iterate) -> Discount:
+    """The expression named `discount` if the objective uses it; else the exponential in time by which
+    the whole integrand is multiplied; else 1."""
+    return _discount(iterate.problem)
+
+
+@lru_cache(maxsize=4)
+def _discount(problem: Problem) -> Discount:
     start, end = problem.system.start, problem.system.end
-    times = np.linspace(start + iterate.mesh.hair, end - iterate.mesh.hair, 7)
-    for node in nodes(problem.cost):
-        if node[0] == "named" and node[1][1] == "discount" and not has_variables(node):
-            declared = Formulas([node])
-            if np.all(declared(None, times) > 0):
-                return lambda t: declared(None, t)[:, 0]
-    z = np.tile(iterate.at_points[len(iterate.at_points) // 3] + 0.01 * iterate.scales, (len(times), 1))
-    cost = problem.running(z, times)[:, 0]
-    with np.errstate(all="ignore"):
-        rates = -np.diff(np.log(cost / cost[0])) / np.diff(times)
-    rate = (
-        float(rates.mean()) if np.all(np.isfinite(rates)) and np.allclose(rates, rates[0], 1e-6, 0) else 0.0
-    )
-    return lambda t: np.exp(-rate * (t - start))
+    times = start + (end - start) * np.array([0.0137, 0.1618, 0.3819, 0.5772, 0.7853, 0.9871])
+    for flow in (problem.cost, *_accumulated_flows(problem)):
+        direct = flow is problem.cost
+        if declared := _declared(flow, times):
+            return Discount(declared, "discount(t)", direct)
+        with np.errstate(all="ignore"):
+            found = _common_factor(flow, times)
+        if found and found.rate * (end - start) > 1e-9:
+            return _normalised(found, problem.system.times, direct)
+    return Discount(np.ones_like)
+
+
+def _declared(flow: Tree, times: Array) -> Callable[[Array], Array] | None:
+    """The factor named `discount`, unless that is a constant, such as the rate."""
+    named = (node for node in nodes(flow) if node[0] == "named" and node[1][1] == "discount")
+    if (node := next(named, None)) is None or has_variables(node):
+        return None
+    formula = Formulas([node])
+    values = formula(None, times)
+    return (lambda t: formula(None, t)[:, 0]) if np.all(values > 0) and np.ptp(values) > 0 else None
+
+
+def _accumulated_flows(problem: Problem) -> list[Tree]:
+    """The right-hand sides of equations such as W' = flow, where W matters only to the objective."""
+    bodies = [problem.relations[index].body for index in problem.equations]
+    valued = {leaf[1] for leaf in variables_of(problem.system.objective or ("t",), problem.cost)}
+    flows = []
+    for body, name in zip(bodies, problem.determined, strict=True):
+        own, source = ("path", name), problem.system.paths[name].source or name
+        others = variables_of(*(other for other in bodies if other is not body))
+        if source in valued and ("path", source) not in others:
+            flows.append(("+", *(("*", *pair) for pair in linear_terms(body) if pair[1] != own)))
+    return flows
+
+
+def _common_factor(tree: Tree, times: Array) -> _Exponential | None:
+    """The exponential in time that multiplies all of a tree; None if the tree is zero."""
+    kind, constant = tree[0], _Exponential(0.0, 0.0)
+    if tree == ("num", 0.0):
+        return None
+    if kind in ("named", "neg"):
+        return _common_factor(tree[-1], times)
+    if kind in ("*", "/"):
+        first, second = (_common_factor(part, times) for part in tree[1:])
+        sign = 1 if kind == "*" else -1
+        if first is None or second is None:
+            return None
+        return _Exponential(first.rate + sign * second.rate, first.level + sign * second.level)
+    if kind in ("+", "-", "if"):
+        parts = [part for term in tree[1 + (kind == "if") :] if (part := _common_factor(term, times))]
+        if parts and not all(np.isclose(part.rate, parts[0].rate, 1e-7, 0) for part in parts):
+            # Each term is discounted, and some grow too: those that do not grow show the rate.
+            return max(parts, key=lambda part: part.rate) if all(p.rate > 0 for p in parts) else constant
+        return parts[0] if parts else None
+    if has_variables(tree) or not any(node[0] in ("t", "data") for node in nodes(tree)):
+        return constant
+    logs = np.log(np.abs(Formulas([tree])(None, times)[:, 0]))
+    rates = -np.diff(logs) / np.diff(times)
+    if np.all(np.isfinite(rates)) and rates[0] and np.allclose(rates, rates[0], 1e-7, 0):
+        return _Exponential(float(rates.mean()), float(logs[0] + rates.mean() * times[0]))
+    return constant
+
+
+def _normalised(found: _Exponential, times: list[float], direct: bool) -> Discount:
+    """The factor that is 1 at the model's base year. Where Python has multiplied it by a price or the
+    like, that year cannot be seen, and is taken to be t = 0, or else the start."""
+    rate, origin = found.rate, found.level / found.rate
+    usual = 0.0 if times[0] <= 0 <= times[-1] else times[0]
+    origin = next((time for time in (round(origin), *times) if abs(time - origin) < 1e-6), usual)
+    since = f"(t {'-' if origin > 0 else '+'} {abs(origin):g})" if origin else "t"
+    return Discount(lambda t: np.exp(-rate * (t - origin)), f"exp(-{rate:.6g} {since})", direct)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from hscopt.control.mesh import Mesh
 from hscopt.control.reading import read_model
 from hscopt.errors import SolveError
+from hscopt.inputs.profiles import Profile
 from hscopt.nlp.backends import Outcome
 from hscopt.solution.checks import run_checks
 from hscopt.solution.failures import failure_at, infeasible_constraint
@@ -35,7 +36,7 @@ from hscopt.solution.rounding import FIRST_WIDTH, Rounding
 from hscopt.solution.settings import Settings
 from hscopt.solution.singular import penalty_strengths
 from hscopt.solution.solution import Solution
-from hscopt.solution.starts import Peaks, confirmed
+from hscopt.solution.starts import Peaks, first_solution
 from hscopt.solution.transcription import Transcription
 
 _MOST_PASSES, _MOST_MOVES, _MOST_ELEMENTS = 24, 9, 20_000
@@ -193,25 +194,25 @@ class _Search:
     def _solve(self, mesh: Mesh, number: int) -> Iterate:
         """Solve on this mesh, trying further starts and IPOPT's other barrier rule before giving up."""
         profile = self.settings.profile
-        monotone = {"mu_strategy": "monotone"}
-        has_other_rule = profile.with_options(**monotone) != profile
+        monotone = profile.with_options(mu_strategy="monotone")
         transcription = Transcription(self.problem, mesh, self.rounding.width)
         failures: list[tuple[Iterate, Outcome]] = []
-
-        def solve(guess: Iterate, **options: Any) -> Iterate | Outcome:
-            attempt = profile.with_options(**options) if options else profile
-            return solve_on_mesh(transcription, guess, attempt, self.work, self.strengths)
-
         for guess in self._guesses(mesh):
-            for options in [{}, monotone] if has_other_rule and len(failures) < 3 else [{}]:
-                found = solve(guess, **options)
+            both = monotone != profile and sum(outcome.iterations > 0 for _, outcome in failures) < 3
+            for attempt in (profile, monotone) if both else (profile,):
+                solve = partial(self._attempt, transcription, attempt)
+                cold = self.iterate is None and attempt is profile
+                found = first_solution(guess, solve, transcription) if cold else solve(guess)
                 if isinstance(found, Iterate):
-                    return found if self.iterate else confirmed(guess, found, solve)
+                    return found
                 failures.append((guess, found))
                 if found.status != "unconverged":
                     break
-        if all(outcome.status == "unbounded" for _, outcome in failures):
-            raise failure_at(transcription, failures[0][1])
+        # A start at which the model cannot be evaluated says nothing about the problem.
+        failures = [failure for failure in failures if failure[1].iterations] or failures
+        verdicts = {outcome.status: outcome for _, outcome in failures}
+        if "unbounded" in verdicts and "infeasible" not in verdicts:
+            raise failure_at(transcription, verdicts["unbounded"])
         if self.problem.has_kinks and self.rounding.width == 0:
             self.rounding.width = FIRST_WIDTH
             return self._solve(mesh, number)
@@ -222,6 +223,13 @@ class _Search:
             self.layout = self.layout.finer(mesh, np.full(len(mesh.widths), 3.9))
             return self._solve(self.layout.mesh(self.problem, self.settings), 1)
         raise failure_at(transcription, outcome)
+
+    def _attempt(
+        self, transcription: Transcription, profile: Profile, guess: Iterate, most_steps: int | None = None
+    ) -> Iterate | Outcome:
+        if most_steps and most_steps < float(profile.options.get("max_iter", np.inf)):
+            profile = profile.with_options(max_iter=most_steps)
+        return solve_on_mesh(transcription, guess, profile, self.work, self.strengths)
 
     def _guesses(self, mesh: Mesh) -> Iterator[Iterate]:
         if self.iterate is not None:

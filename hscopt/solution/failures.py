@@ -14,6 +14,7 @@ from hscopt.nlp.reduction import Reduction
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.on_mesh import column_sizes
+from hscopt.solution.problem import Problem
 from hscopt.solution.transcription import Placement, Transcription, linear_block
 
 
@@ -38,6 +39,13 @@ def infeasible_constraint(guess: Iterate, mesh: Mesh, width: float, profile: Pro
 
 def failure_at(whole: Transcription, outcome: Outcome) -> SolveError:
     """The solver's verdict, and what is most wrong at its last point."""
+    if outcome.status == "unbounded":
+        sizes, scalars = np.abs(outcome.point.x), whole.problem.scalars
+        largest = {name: sizes[columns].max() for name, columns in whole.columns.items()}
+        largest |= {
+            leaf[1]: size for leaf, size in zip(scalars, sizes[whole.size - len(scalars) :], strict=True)
+        }
+        return unbounded(whole.problem, largest)
     found = _worst(
         [p for p in whole.all_placements if p.rows is not None], whole.program.violations(outcome.point.x)
     )
@@ -53,7 +61,20 @@ def failure_at(whole: Transcription, outcome: Outcome) -> SolveError:
     where = (
         found or "every constraint holds, but it is not optimal; the problem may be unbounded or badly scaled"
     )
+    if "not a number" in outcome.message:
+        where += ". Give the variables starting values (initialize=...) and bounds at which it is defined"
     return SolveError(f"no solution: {outcome.message}; at the last point {where}", outcome.status)
+
+
+def unbounded(problem: Problem, sizes: dict[str, float]) -> SolveError:
+    """`sizes` says how large the variables have become."""
+    names = [name for name, size in sizes.items() if size >= 1e-6 * max(sizes.values())][:4]
+    return SolveError(
+        f"no solution: the objective keeps improving as {' and '.join(names)} "
+        f"grow{'s' * (len(names) == 1)} without limit. Is a bound or a terminal condition missing, "
+        f"and is the objective meant to be {'maximised' if problem.sign < 0 else 'minimised'}?",
+        "unbounded",
+    )
 
 
 def _elastic(program: Program, rows: Array) -> Program:

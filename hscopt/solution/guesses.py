@@ -22,6 +22,31 @@ def declared_guess(problem: Problem, mesh: Mesh) -> Iterate:
     return Iterate(problem, mesh, values, scalars)
 
 
+def computable_guess(problem: Problem, mesh: Mesh) -> Iterate | None:
+    """Where the model cannot be evaluated at the declared values, as log(c) cannot at the default of
+    zero: those values with a level in place of each zero, if there is one at which it can."""
+    declared = declared_guess(problem, mesh)
+    if is_computable(declared):
+        return None
+    sizes = [float(np.abs(declared.values[name]).max()) for name in problem.states]
+    for level in (0.5, 0.01 * max(sizes, default=0.0), 10.0, 1e-3, 1e3, -0.5):
+        values = {name: np.where(found == 0, level, found) for name, found in declared.values.items()}
+        guess = replace(declared, values=values, scalars=np.where(declared.scalars, declared.scalars, level))
+        if is_computable(guess):
+            return guess
+    return None
+
+
+def is_computable(guess: Iterate) -> bool:
+    """Whether the formulas and their derivatives are numbers at a guess."""
+    problem, times = guess.problem, guess.mesh.inner_times
+    pairs = (
+        (problem.running, guess.at_points, times),
+        (problem.point_formulas, guess.point_arguments(), times[:1]),
+    )
+    return all(np.isfinite(f(z, t)).all() and np.isfinite(f.jacobian(z, t)).all() for f, z, t in pairs)
+
+
 class SimulatedGuess:
     """The path that the declared controls bring about."""
 

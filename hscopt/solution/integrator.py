@@ -89,6 +89,8 @@ class Simulation:
 
     `inputs(times)` gives every slot; only controls, their lags, scalars and Newton's starts are used.
     The first steps run between `edges`. At each of the `restarts` the states are taken from `inputs`.
+    `reviews` are times among the edges, and a function that is shown the states at each of them and may
+    change what `inputs` gives from then on.
     """
 
     def __init__(
@@ -102,6 +104,7 @@ class Simulation:
         restarts: Any = (),
         width: float = 0.0,
         budget: int = 400_000,
+        reviews: tuple[Array, Callable[[Array], None]] | None = None,
     ) -> None:
         self._dynamics, self._inputs = Dynamics(problem, width), inputs
         self._problem, self._sizes, self._tolerance = problem, sizes, tolerance
@@ -113,7 +116,8 @@ class Simulation:
         self._iterate = stretch > shortest
         lagged = [lag.delay for lag in problem.lags if lag.source not in problem.states]
         breaks = np.r_[edges, *(edges + delay for delay in lagged), echoes(edges[:1], problem.delays, 4, end)]
-        stops = self._distinct(np.r_[np.arange(start, end, stretch), restarts], start, end)
+        dates = reviews[0] if reviews else ()
+        stops = self._distinct(np.r_[np.arange(start, end, stretch), restarts, dates], start, end)
         breaks = self._distinct(breaks[breaks < end], start, end)
         self._budget = budget + 20 * len(breaks)
 
@@ -123,12 +127,17 @@ class Simulation:
         self._initial = x
         # One call for the whole horizon is much cheaper than one for each stretch.
         grid = self._distinct(np.r_[breaks, stops], start, end)
-        given = self._given(grid[:-1], grid[1:]) if len(grid) < 20_000 else None
+        given = self._given(grid[:-1], grid[1:]) if len(grid) < 20_000 and not reviews else None
         for first, last in pairwise(np.searchsorted(grid, stops - 10 * self._hair)):
-            if np.any(np.abs(np.asarray(restarts) - grid[first]) < 20 * self._hair):
+            if reviews and self._is_among(grid[first], dates):
+                reviews[1](x[: self._count])
+            if self._is_among(grid[first], restarts):
                 x = np.r_[inputs(grid[first : first + 1])[0, self._dynamics.states], x[self._count :]]
             x = self._stretch(x, grid[first : last + 1], None if given is None else given[first:last])
         self.totals = x[self._count :]
+
+    def _is_among(self, time: float, times: Any) -> bool:
+        return bool(np.any(np.abs(np.asarray(times) - time) < 20 * self._hair))
 
     def _distinct(self, times: Array, start: float, end: float) -> Array:
         times = np.unique(times[(times > start + 10 * self._hair) & (times < end - 10 * self._hair)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from hscopt.inputs.profiles import Profile
 from hscopt.nlp.backends import Outcome
-from hscopt.nlp.program import Point
+from hscopt.nlp.program import Point, Program, selection
 from hscopt.nlp.reduction import Reduction
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
@@ -17,6 +17,7 @@ from hscopt.solution.transcription import Transcription
 # The solver's tolerance settles the path while the discount factor is above the first share of its
 # starting value. The years after it falls to the second are then solved again, at their own scale.
 _FAINT, _RESTART = 1e-5, 1e-4
+_DRIFT = 1e-6  # by how much, relatively, that may change an integral in a constraint
 
 
 @dataclass
@@ -57,35 +58,68 @@ def solve_on_mesh(
     iterate = transcription.iterate(outcome.point.x, outcome.point.y)
     if not transcription.problem.controls:
         return iterate
+    return _settle_late_years(transcription, program, start, iterate, sizes, profile, work)
 
-    mesh, times = transcription.mesh, transcription.column_times
-    factors, settled = discount_factor(iterate)(mesh.edges), 0
+
+def _settle_late_years(
+    transcription: Transcription,
+    program: Program,
+    start: Point,
+    iterate: Iterate,
+    sizes: Array,
+    profile: Profile,
+    work: Work,
+) -> Iterate:
+    """By the principle of optimality the rest of a path is optimal given its past."""
+    mesh, discount = transcription.mesh, discount_factor(iterate)
+    factors, settled = discount(mesh.edges), 0
     while factors[-1] < _FAINT * factors[settled]:
-        # By the principle of optimality the rest of the path is optimal given its past.
         later = max(int(np.argmax(factors < _RESTART * factors[settled])) - 1, settled + 1)
         if later >= len(mesh.widths):
             break
-        free = times > mesh.edges[later] + (mesh.hair if mesh.scheme.points[-1] == 1 else -mesh.hair)
-        for name in transcription.problem.states:
-            free[transcription.columns[name]] = mesh.state_times > mesh.edges[later]
-        point = transcription.point(iterate)
+        faint = float(mesh.edges[np.argmax(factors < _FAINT * factors[settled])])
+        undetermined = replace(iterate, determined_until=faint)
+        if not discount.direct:
+            return undetermined
+        free, point = _columns_after(transcription, mesh.edges[later]), transcription.point(iterate)
         begin = (
-            Point(np.where(free, start.x, point.x), start.y, start.z)
-            if start.y is not None
-            else Point(point.x)
+            Point(point.x) if start.y is None else Point(np.where(free, start.x, point.x), start.y, start.z)
         )
-        tail = Reduction(program, point.x, sizes, free)
+        tail = Reduction(_priced(program, iterate.integral_multipliers), point.x, sizes, free)
         outcome = work.count(tail.solve(begin, profile))
-        if not outcome.ok or transcription.problem.integrals:
-            return replace(
-                iterate, determined_until=float(mesh.edges[np.argmax(factors < _FAINT * factors[settled])])
-            )
+        integrals = slice(1, 1 + len(iterate.integral_multipliers))
+        drift = np.abs(program.values(outcome.point.x)[integrals])
+        totals = [
+            iterate.scalars[iterate.problem.scalars.index(("integral", n))] for n in iterate.problem.integrals
+        ]
+        if not outcome.ok or np.any(drift > _DRIFT * np.abs(totals)):
+            return undetermined
         assert outcome.point.y is not None and point.y is not None
-        iterate, settled = (
-            transcription.iterate(outcome.point.x, np.where(tail.rows, outcome.point.y, point.y)),
-            later,
-        )
+        iterate = transcription.iterate(outcome.point.x, np.where(tail.rows, outcome.point.y, point.y))
+        settled = later
     return iterate
+
+
+def _columns_after(transcription: Transcription, edge: float) -> Array:
+    mesh = transcription.mesh
+    free = transcription.column_times > edge + (mesh.hair if mesh.scheme.points[-1] == 1 else -mesh.hair)
+    for name in transcription.problem.states:
+        free[transcription.columns[name]] = mesh.state_times > edge
+    return free
+
+
+def _priced(program: Program, prices: Array) -> Program:
+    """The program with its first rows, the integrals, moved into the objective at the given prices.
+
+    The late years hardly change an integral, so they take its multiplier as given.
+    """
+    if len(prices) == 0:
+        return program
+    outputs = 1 + len(program.row_lower)
+    targets, factors = np.arange(outputs), np.ones(outputs)
+    targets[1 : 1 + len(prices)], factors[1 : 1 + len(prices)] = 0, prices
+    move = selection(targets, outputs, factors)
+    return replace(program, blocks=[replace(b, scatter=(b.scatter @ move).tocsr()) for b in program.blocks])
 
 
 def column_sizes(transcription: Transcription, guess: Iterate) -> Array:

@@ -137,6 +137,7 @@ class Problem:
                     f"the state {name} has no initial condition; fix its value at the start, as in "
                     f"m.x[{self.system.start:g}].fix(VALUE), or bound it there if it is to be chosen"
                 )
+        self._note_what_is_open(moved)
         chosen = (
             self.controls
             or [leaf[1] for leaf in self.scalars if leaf[0] == "free"][max(conditions - len(moved), 0) :]
@@ -146,6 +147,32 @@ class Problem:
                 f"the model has no objective, and nothing determines {', '.join(chosen)}; "
                 "add m.objective = pyo.Objective(expr=...)"
             )
+
+    def _note_what_is_open(self, moved: list[str]) -> None:
+        """Say so where a model is sound but looks as if it was meant to ask for more."""
+        system, times = self.system, dict[str, set[float]]()
+        for point in self.points:
+            for leaf in variables_of(point.body):
+                if leaf[0] == "at":
+                    times.setdefault(leaf[1], set()).add(leaf[2])
+        at_start = {name for name, known in times.items() if system.start in known}
+        if system.objective is not None and at_start <= set(self.states):
+            self.notes += [
+                f"{name} has no initial condition, so its value at t = {system.start:g} is the solver's."
+                for name in moved
+                if name not in at_start
+            ]
+        limited: dict[Tree, set[float]] = {}
+        for point in self.points:
+            leaves = [leaf for leaf in variables_of(point.body) if leaf[0] == "at"]
+            if not point.equality and len({leaf[2] for leaf in leaves}) == 1:
+                limited.setdefault(tuple(leaf[1] for leaf in leaves), set()).add(leaves[0][2])
+        self.notes += [
+            f"{' and '.join(names)}: a limit holds at {len(known)} single times only, not between them. "
+            "To have it hold throughout, write a Constraint indexed by time."
+            for names, known in limited.items()
+            if {system.start, system.end} <= known
+        ]
 
     def _kinds(self, tree: Tree) -> set[str]:
         return {self.system.paths[leaf[1]].kind for leaf in variables_of(tree) if leaf[0] in ("path", "at")}

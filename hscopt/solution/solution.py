@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from hscopt.control.system import System
-from hscopt.control.trees import Tree, variables_of
+from hscopt.control.trees import Tree, nodes, variables_of
 from hscopt.errors import InputError, SolveError, unknown
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.checks import Check, exact_objective, integrate
@@ -18,24 +18,63 @@ from hscopt.solution.formulas import Formulas
 from hscopt.solution.iterate import Curve, Iterate
 from hscopt.solution.on_mesh import Work
 from hscopt.solution.refinement import Layout
-from hscopt.solution.switches import binding_intervals
+from hscopt.solution.switches import binding_intervals, never_binding
+
+_PUBLIC = (
+    *("status", "verified", "failure", "require_verified", "checks", "notes", "objective", "scalars"),
+    *("horizon", "states", "controls", "names", "values", "table", "integral", "history"),
+    *("costate", "multiplier", "shadow_prices", "discount_factor", "spans_at_zero", "last_time_below"),
+)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Solution:
-    """What `solve_model` returns. Names are those of the model's components, such as "x" or "x[a]"."""
+    """What `solve_model` returns. Names are those of the model's components, such as "x" or "x[a]".
+
+    Call it for a variable's value, as in `solution("x", 2.5)`. What `dir(solution)` lists is public.
+    The other attributes are the engine's working state, and may change in any release.
+    """
 
     iterate: Iterate
     checks: dict[str, Check]
     work: Work
     layout: Layout
+    adaptive: bool = True  # whether the mesh was left to us
+
+    def __dir__(self) -> list[str]:
+        return list(_PUBLIC)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.7g}"
+        return f"<Solution: {self.status}{objective}, {self.horizon[0]:g} <= t <= {self.horizon[1]:g}>"
 
     @property
     def system(self) -> System:
         return self.iterate.problem.system
 
     @property
+    def horizon(self) -> tuple[float, float]:
+        """The first and the last time."""
+        return self.system.start, self.system.end
+
+    @property
+    def states(self) -> list[str]:
+        """The variables that have a derivative."""
+        return list(self.iterate.problem.states)
+
+    @property
+    def controls(self) -> list[str]:
+        """The variables over time that no equation determines."""
+        return list(self.iterate.problem.controls)
+
+    @property
+    def discount_factor(self) -> str | None:
+        """What present values are divided by to give current values, such as "exp(-0.05 t)"; else None."""
+        return discount_factor(self.iterate).formula
+
+    @property
     def verified(self) -> bool:
+        """Whether every one of the `checks` passed."""
         return all(check.passed for check in self.checks.values())
 
     @property
@@ -45,6 +84,7 @@ class Solution:
 
     @property
     def failure(self) -> str | None:
+        """Which checks failed and what to do about it; None if all passed."""
         failed = [
             f"{name} is {check.value:.2g}, above {check.limit:.2g} ({check.detail})"
             for name, check in self.checks.items()
@@ -52,28 +92,52 @@ class Solution:
         ]
         if not failed:
             return None
-        remedy = (
-            "Use a finer mesh (leave out --elements to have it chosen), or accept less with a larger --tol"
-        )
         elements = len(self.iterate.mesh.widths)
-        return f"the solution on {elements} elements fails its checks: {'; '.join(failed)}. {remedy}"
+        return f"the solution on {elements} elements fails its checks: {'; '.join(failed)}. {self._remedy()}"
+
+    def _remedy(self) -> str:
+        iterate, otherwise = self.iterate, "or accept less with a larger --tol"
+        if not self.adaptive:
+            return f"Use a finer mesh (leave out --elements to have it chosen), {otherwise}"
+        lower, upper = iterate.problem.box(iterate.mesh.inner_times)
+        for name in iterate.singular:
+            if np.isinf((upper - lower)[:, iterate.problem.place[name]]).any():
+                return (
+                    f"{name} enters linearly, so it may want to be infinite: bound it both ways, {otherwise}"
+                )
+        return f"Refining did not help: keep the variables away from any singular point, {otherwise}"
 
     def require_verified(self) -> "Solution":
+        """This solution, or a SolveError if a check failed."""
         if self.failure:
             raise SolveError(self.failure, "unverified")
         return self
 
     @cached_property
     def objective(self) -> float | None:
+        """The optimal value; None for a simulation."""
         return (
             None if self.system.objective is None else 0.0 + self.system.sign * exact_objective(self.iterate)
         )
 
     @property
     def notes(self) -> list[str]:
-        until = self.iterate.determined_until
-        late = f"After t = {until:.4g} the path is feasible, but discounting leaves it undetermined."
-        return self.iterate.problem.notes + [late] * bool(np.isfinite(until))
+        """What was assumed, left out or left open."""
+        problem, until = self.iterate.problem, self.iterate.determined_until
+        notes = list(problem.notes)
+        if np.isfinite(until):
+            notes.append(
+                f"After t = {until:.4g} the path is feasible, but discounting leaves it undetermined."
+            )
+        varies = any(
+            node[0] == "t" or (node[0] == "data" and node[-1] is None) for node in nodes(problem.cost)
+        )
+        if varies and problem.states and self.discount_factor is None and not problem.system.times[1:-1]:
+            notes.append(
+                "No discount factor was recognised, so current values equal present values. "
+                "To have one used, make it an Expression over time named discount."
+            )
+        return notes
 
     @cached_property
     def names(self) -> list[str]:
@@ -134,7 +198,7 @@ class Solution:
                 unknown("constraint", constraint, dict.fromkeys(r.name for r in problem.relations))
             )
         total = np.zeros(len(times))
-        for index in indices:
+        for index in (index for index in indices if index not in self._slack):
             density = self.iterate.density(index)
             if index in problem.equations:
                 total += density(times, inner)
@@ -144,6 +208,11 @@ class Solution:
                 found = np.interp(times, density.mesh.times[held], density.values[held]) if held.any() else 0
                 total += np.where((inner > window[0]) & (inner <= window[1]), found, 0)
         return self._valued(-problem.sign * total, t, current)
+
+    @cached_property
+    def _slack(self) -> set[int]:
+        """The limits that never bind. What the solver's barrier leaves of their multipliers is noise."""
+        return never_binding(self.iterate)
 
     def _valued(self, present: Array, t: Any, current: bool) -> Any:
         values = present / discount_factor(self.iterate)(self._inside(t)[1]) if current else present
@@ -158,7 +227,8 @@ class Solution:
             zip([*problem.relations, *problem.points], masses, strict=True)
         ):
             if index not in problem.equations:
-                prices[relation.name] = prices.get(relation.name, 0.0) - problem.sign * float(np.sum(mass))
+                price = 0.0 if index in self._slack else -problem.sign * float(np.sum(mass))
+                prices[relation.name] = prices.get(relation.name, 0.0) + price
         return prices
 
     def integral(
@@ -228,15 +298,24 @@ class Solution:
         return times[(times >= start) & (times <= end)]
 
     def table(self, t: Any = None) -> pd.DataFrame:
-        """Every variable, named expression, costate and multiplier at the times t."""
+        """Every variable, named expression, costate and multiplier at the times t.
+
+        A variable whose own name is that of another column, such as a tax named t, has "_" added to it.
+        """
         problem, times = self.iterate.problem, self.report_times() if t is None else np.atleast_1d(t)
-        columns = {"t": times, **dict(zip(self.names, self.values(self.names, times).T, strict=True))}
+        prices = {}
         if self.system.objective is not None:
             for state in problem.states:
-                columns[f"costate_{state}"] = self.costate(state, times)
-                columns[f"current_costate_{state}"] = self.costate(state, times, current=True)
+                prices[f"costate_{state}"] = self.costate(state, times)
+                prices[f"current_costate_{state}"] = self.costate(state, times, current=True)
             for index, relation in enumerate(problem.relations):
                 if index not in problem.equations:
                     label = relation.name.removeprefix("the ").replace(" ", "_")
-                    columns[f"multiplier_{label}"] = self.multiplier(relation.name, times)
-        return pd.DataFrame(columns)
+                    prices[f"multiplier_{label}"] = self.multiplier(relation.name, times)
+        columns = {"t": times}
+        for name, values in zip(self.names, self.values(self.names, times).T, strict=True):
+            column = name
+            while column == "t" or column in prices or (column != name and column in self.names):
+                column += "_"
+            columns[column] = values
+        return pd.DataFrame(columns | prices)

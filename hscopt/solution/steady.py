@@ -1,5 +1,6 @@
 """The steady state of the optimality conditions over an infinite horizon: the path's turnpike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,8 @@ def steady_state(solution: Solution) -> SteadyState | None:
 
     Every variable and current-value multiplier is constant, so a lag equals its source, and an advanced
     term is the present one discounted over the delay. None if the model changes with time other than by
-    discounting, or if these conditions have no solution that keeps to every limit.
+    discounting, or if these conditions have no solution that keeps to every limit, or a whole range of them
+    (as where a stock is exhausted or an epidemic is over).
     """
     iterate, problem = solution.iterate, solution.iterate.problem
     if solution.objective is None or problem.integrals or not problem.states or not problem.controls:
@@ -73,7 +75,8 @@ def steady_state(solution: Solution) -> SteadyState | None:
 
     flow = max(abs(values[0, 0]), 1e-12)
     multipliers = [iterate.density(index)(now)[0] / discount[0] for index in active.tolist()]
-    found = root(conditions, np.r_[z[0, stored], multipliers], method="lm", options={"xtol": 1e-14}).x
+    with np.errstate(all="ignore"):
+        found = root(conditions, np.r_[z[0, stored], multipliers], method="lm", options={"xtol": 1e-14}).x
     bodies = problem.running(slots(found), now)[0, first:]
     pushes = np.where(at_upper[active], 1, -1) * found[len(stored) :] * sizes[active] / flow
     if not (
@@ -81,6 +84,9 @@ def steady_state(solution: Solution) -> SteadyState | None:
         and np.all((bodies > lower[0] - 1e-8 * sizes) & (bodies < upper[0] + 1e-8 * sizes))
         and np.all(pushes[(lower[0] < upper[0])[active]] > -1e-6)
     ):
+        return None
+    spans = np.r_[iterate.scales[stored], flow / sizes[active]]
+    if not _is_isolated(conditions, found, spans):
         return None
     momenta = slopes(found)
     return SteadyState(
@@ -90,3 +96,13 @@ def steady_state(solution: Solution) -> SteadyState | None:
             for name in problem.states
         },
     )
+
+
+def _is_isolated(conditions: Callable[[Array], Array], root: Array, sizes: Array) -> bool:
+    steps = np.diag(1e-6 * np.maximum(sizes, np.abs(root)))
+    slopes = np.array([conditions(root + step) - conditions(root - step) for step in steps])
+    if not np.isfinite(slopes).all():
+        return False
+    slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-15)
+    slopes /= np.maximum(np.abs(slopes).max(axis=0), 1e-6)
+    return bool(np.linalg.cond(slopes) < 1e8)

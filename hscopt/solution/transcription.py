@@ -222,30 +222,49 @@ class Transcription:
         """The values and multipliers of a solution of the program."""
         program = self.program
         unclaimed = -program.lagrangian_gradient(x, y)
-        masses = []
-        for place in self.all_placements:
-            mass = np.zeros(len(place.times))
-            if place.columns is None:
-                mass[place.active] = y[place.rows]
-            else:
-                push = unclaimed[place.columns]
-                limit = np.where(push > 0, program.upper[place.columns], program.lower[place.columns])
-                mine = np.isfinite(limit) & (np.where(push > 0, place.upper, place.lower) == limit)
-                mass[place.active[mine]] = push[mine] / place.slope[mine]
-                unclaimed[place.columns[mine]] = 0
-            masses.append(mass)
-        count = len(self.placements)
+        if len(steep := self._steep_ends(x)):
+            # There the quadrature's last term acts as a barrier, and hides part of the bound's multiplier.
+            beside = x.copy()
+            beside[steep] = x[steep - 1]
+            unclaimed[steep] = -program.lagrangian_gradient(beside, y)[steep]
+        # A fixed value that lies on a bound, such as an empty stock at the end, takes the multiplier.
+        point_masses = [self._claim(place, unclaimed, y)[0] for place in self.point_placements]
+        masses = [self._claim(place, unclaimed, y) for place in self.placements]
         return Iterate(
             self.problem,
             self.mesh,
             {name: x[columns] for name, columns in self.columns.items()},
             x[self._first_scalar :],
-            masses[:count],
-            np.array([mass[0] for mass in masses[count:]]),
+            masses,
+            np.array(point_masses),
             y[: len(self.problem.integrals)],
             self.width,
             float(program.values(x)[0]),
         )
+
+    def _claim(self, place: Placement, unclaimed: Array, y: Array) -> Array:
+        """A relation's multipliers. A bound takes them out of `unclaimed` where it is the tightest."""
+        mass = np.zeros(len(place.times))
+        if place.columns is None:
+            mass[place.active] = y[place.rows]
+            return mass
+        push = unclaimed[place.columns]
+        limit = np.where(push > 0, self.program.upper[place.columns], self.program.lower[place.columns])
+        mine = np.isfinite(limit) & (np.where(push > 0, place.upper, place.lower) == limit)
+        mass[place.active[mine]] = push[mine] / place.slope[mine]
+        unclaimed[place.columns[mine]] = 0
+        return mass
+
+    def _steep_ends(self, x: Array) -> Array:
+        """The last columns of the states that end where the model is infinitely steep, as k^0.3 is at 0."""
+        problem, times = self.problem, self.mesh.inner_times[-2:]
+        ends = np.array([self.columns[name].stop - 1 for name in problem.states], dtype=int)
+        empty = x[ends] - self.program.lower[ends] < 0.05 * (x[ends - 1] - self.program.lower[ends])
+        if not empty.any() or len(times) < 2:
+            return ends[:0]
+        block, slots = self.program.blocks[0], [problem.place[name] for name in problem.states]
+        slopes = np.abs(problem.running.jacobian(block.arguments(x)[-2:], times, self.width))[:, :, slots]
+        return ends[empty & ~np.all(slopes[1] <= 3 * slopes[0].max(axis=0), axis=0)]
 
     def point(self, known: Iterate) -> Point:
         """An iterate on any mesh as a point of the program, with its multipliers if they fit."""

@@ -6,8 +6,6 @@ optimised. So the effect includes all that `build` computes: the open-access his
 moratorium. Where a parameter moves the horizon or a switch of the model, the mesh is stretched with it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -79,15 +77,16 @@ def _lagrangian(problem: Problem, iterate: Iterate) -> float:
     shifts[::3] = problem.system.times - times.edges
     mesh = Mesh(iterate.mesh.scheme, iterate.mesh.edges + np.interp(iterate.mesh.edges, anchors, shifts))
     transcription = Transcription(problem, mesh, iterate.width)
-    program, point = transcription.program, transcription.point(replace(iterate, mesh=mesh))
     x = np.r_[*iterate.values.values(), iterate.scalars]
-    values = program.values(x)
-    total = values[0]
-    for level, multipliers, lower, upper in (
-        (values[1:], point.y, program.row_lower, program.row_upper),
-        (x, point.z, program.lower, program.upper),
-    ):
-        assert multipliers is not None
-        limit = np.where(multipliers > 0, upper, lower)
+    values, integrals = transcription.program.values(x), iterate.integral_multipliers
+    total = values[0] + integrals @ values[1 : 1 + len(integrals)]
+    masses = [*iterate.masses, *iterate.point_multipliers[:, None]]
+    for place, mass in zip(transcription.all_placements, masses, strict=True):
+        # Each relation answers for its own limit, even where another has the same one.
+        if place.rows is not None:
+            multipliers, level = mass[place.active], values[1 + place.rows]
+        else:
+            multipliers, level = mass[place.active] * place.slope, x[place.columns]
+        limit = np.where(multipliers > 0, place.upper, place.lower)
         total += multipliers @ np.where(np.isfinite(limit), level - limit, 0)
     return float(total)

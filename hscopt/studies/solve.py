@@ -46,6 +46,8 @@ def explain(found: Run) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     data |= {
         "shadow_prices": solution.shadow_prices,
         "initial_costates": {name: solution.costate(name, solution.system.start) for name in problem.states},
+        "discount_factor": solution.discount_factor,
+        "determined_until": min(solution.iterate.determined_until, solution.system.end),
         "steady_state": None,
     }
     if steady := steady_state(solution):

@@ -5,7 +5,6 @@ stock back to the threshold. So, like real managers, it looks at set dates and h
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,22 +17,6 @@ from hscopt.nlp.symbolic import Array
 from hscopt.solution.integrator import IntegrationError, Simulation
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
-
-
-class _Reviewed(Simulation):
-    """A simulation that calls `review` with the states at each of the `dates`, before it goes on."""
-
-    def __init__(self, dates: Array, review: Callable[[Array], None], *arguments: Any) -> None:
-        self._dates, self._review = dates, review
-        super().__init__(*arguments)
-
-    def _stretch(self, x: Array, grid: Array, given: Array | None) -> Array:
-        due = np.abs(grid[:-1, None] - self._dates).min(axis=1) < 20 * self._hair
-        for first, last in pairwise(sorted({0, *np.flatnonzero(due).tolist(), len(grid) - 1})):
-            if due[first]:
-                self._review(x)
-            x = super()._stretch(x, grid[first : last + 1], None)
-        return x
 
 
 def chosen_efforts(model: Any, stock: str, choose: Callable[[float], float], every: float) -> Schedule:
@@ -57,7 +40,7 @@ def chosen_efforts(model: Any, stock: str, choose: Callable[[float], float], eve
     sizes = np.r_[1e-2 * np.maximum(np.abs(initial), 1e-3), np.full(problem.first_relation, np.inf)]
     try:
         with np.errstate(all="ignore"):
-            _Reviewed(dates, review, problem, inputs, initial, mesh.edges, sizes, 1e-8)
+            Simulation(problem, inputs, initial, mesh.edges, sizes, 1e-8, reviews=(dates, review))
     except IntegrationError as error:
         raise SolveError(f"the threshold rule cannot be followed: {error}") from None
     changes = np.flatnonzero(np.diff(efforts)) + 1

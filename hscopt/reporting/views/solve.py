@@ -39,7 +39,9 @@ def page(record: Record) -> Page:
     if data["scalars"]:
         tables.append(_listing("Integrals and other scalars", data["scalars"], "Value"))
     if data.get("shadow_prices"):
-        size = max(abs(data["objective"]), 1e-9)
+        # A price is per unit of its own constraint, so it is small beside the objective if stocks are large.
+        levels = record.tables["trajectories"][[_column(name) for name in data["states"]]].abs().to_numpy()
+        size = max(abs(data["objective"]), 1e-9) / levels.max(initial=1.0)
         binding = {name: price for name, price in data["shadow_prices"].items() if abs(price) > 1e-6 * size}
         note = "The change in the objective for each unit added to the bound, at all its times at once."
         tables += [_listing("Constraints that bind", binding, "Shadow price", note)] * bool(binding)
@@ -60,19 +62,32 @@ def _listing(caption: str, values: dict[str, float], header: str, note: str = ""
     return Table(caption, frame, {"name": "Name", "value": (header, ".6g")}, note=note)
 
 
+def _column(name: str) -> str:
+    return "t_" if name == "t" else name
+
+
+def _tidy(values: pd.Series, row: Any) -> float:
+    """A value, or zero if it is only what the solver leaves of zero."""
+    return (
+        float(values[row])
+        if abs(values[row]) > 1e-8 * values.abs().median() + 1e-11 * values.abs().max()
+        else 0.0
+    )
+
+
 def _path_table(record: Record) -> Table:
     data, table = record.data, record.tables["trajectories"]
     names = data["states"] + data["controls"]
     costates = {f"current_costate_{name}": name for name in data["states"] if f"costate_{name}" in table}
-    middle = (
-        (table["t"] - (max(table["t"].min(), 0 if "npv_total" in data else -1e300) + table["t"].max()) / 2)
-        .abs()
-        .idxmin()
-    )
+    start = max(table["t"].min(), 0) if "npv_total" in data else table["t"].min()
+    end = data.get("determined_until", table["t"].max())
     frame = pd.DataFrame({"Variable": names + [f"costate of {name}" for name in costates.values()]})
-    for row in (0, middle, len(table) - 1):
-        frame[f"t = {table['t'][row]:g}"] = [round(table[name][row], 9) for name in (*names, *costates)]
-    note = "Costates are in current value." if costates else ""
+    columns = [_column(name) for name in names] + list(costates)
+    for row in (0, *((table["t"] - time).abs().idxmin() for time in ((start + end) / 2, end))):
+        frame[f"t = {table['t'][row]:g}"] = [_tidy(table[column], row) for column in columns]
+    note = ""
+    if costates and (factor := data.get("discount_factor")):
+        note = f"Costates are in current value: present value divided by {factor}."
     if steady := data.get("steady_state"):
         frame["Steady state"] = [steady["values"].get(name, 0.0) for name in names] + list(
             steady["costates"].values()
@@ -90,11 +105,13 @@ def figures(record: Record) -> dict[str, Chart]:
     if "trajectories" not in record.tables:
         return {}
     data, table, year = record.data, record.tables["trajectories"], record.data["first_year"]
+    if "determined_until" in data:
+        table = table[table["t"] <= data["determined_until"]]
     if year is None:
         charts = {
             "paths": _panels(
                 table,
-                {name: name for name in data["states"] + data["controls"]},
+                {_column(name): name for name in data["states"] + data["controls"]},
                 None,
                 "States and controls.",
             )
@@ -109,6 +126,7 @@ def figures(record: Record) -> dict[str, Chart]:
     for column in table:
         if (
             column.startswith("multiplier_")
+            and data["objective"] is not None
             and table[column].abs().max() > 1e-6 * abs(data["objective"]) / table["t"].abs().max()
         ):
             prices[column] = "Multiplier of " + column.removeprefix("multiplier_").replace("_", " ")
