@@ -61,7 +61,7 @@ def integrate(function: Callable[[Array], Array], edges: Array, tolerance: float
     # The ends are sampled too: a kink just inside one is invisible to both Gauss rules.
     probes = np.r_[points / 2, (1 + points) / 2, 1e-7, 1 - 1e-7]
     to_ends = np.vander([1e-7, 1 - 1e-7], 8) @ np.linalg.inv(np.vander(probes[:8], 8))
-    left, width, total, allowed = edges[:-1], np.diff(edges), 0.0, None
+    left, width, total, allowed = edges[:-1], np.diff(edges), 0.0, np.zeros(1)
     for depth in range(30):
         values = function((left[:, None] + width[:, None] * probes).ravel()).reshape(
             len(left), len(probes), -1
@@ -71,8 +71,10 @@ def integrate(function: Callable[[Array], Array], edges: Array, tolerance: float
             np.abs(np.einsum("ej,ijk->iek", to_ends, values[:, :8]) - values[:, 8:]).sum(axis=1)
             * width[:, None]
         )
-        allowed = 100 * tolerance * np.abs(parts).sum(axis=0) if allowed is None else allowed
-        again = (errors > allowed).any(axis=1) & (depth < 29)
+        # Every probe counts towards the size: the function may be zero at all the Gauss points.
+        size = width @ np.abs(values).max(axis=1)
+        allowed = np.maximum(allowed, 100 * tolerance * size)
+        again = (errors > allowed).any(axis=1) & (depth < 29) & (len(left) < 100_000 + 4 * len(edges))
         total = total + parts[~again].sum(axis=0)
         if not again.any():
             break

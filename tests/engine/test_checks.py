@@ -10,7 +10,7 @@ from toy import integrator, with_cost
 
 from hscopt import Parameters, SolveError, solve_model
 from hscopt.formulations import econ_ebfm
-from hscopt.solution.checks import run_checks
+from hscopt.solution.checks import integrate, run_checks
 from hscopt.solution.driver import optimise
 from hscopt.solution.residuals import Residuals
 from hscopt.solution.settings import Settings
@@ -83,3 +83,8 @@ def test_solve_model_refuses_an_unverified_solution():
     with pytest.raises(SolveError, match="fails its checks") as error:
         solve_model(delayed_logistic.build(), elements=4)
     assert error.value.status == "unverified"
+
+
+def test_quadrature_finds_a_sliver_that_only_an_end_touches():
+    found = integrate(lambda t: np.maximum(t - 0.999, 0)[:, None] ** 0.5, np.array([0.0, 1.0]))
+    assert found == pytest.approx(2 / 3 * 0.001**1.5, rel=1e-4)
