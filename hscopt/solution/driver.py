@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hscopt.control.mesh import Mesh
+from hscopt.control.mesh import Mesh, uniform_mesh
 from hscopt.control.reading import read_model
 from hscopt.errors import SolveError
 from hscopt.inputs.profiles import Profile
@@ -40,6 +40,7 @@ from hscopt.solution.starts import Peaks, first_solution
 from hscopt.solution.transcription import Transcription
 
 _MOST_PASSES, _MOST_MOVES, _MOST_ELEMENTS = 24, 9, 20_000
+_FEWEST_TO_CLIMB = 1000
 _REMEMBERED = 16
 
 _ambient: ContextVar[Settings | None] = ContextVar("settings", default=None)
@@ -134,6 +135,8 @@ class _Search:
         caution, peaks, excesses = 1.0, Peaks(), list[float]()
         if self.adaptive and self.iterate is None and self.settings.scheme.order > 1:
             self._fit_mesh_to_guess()
+        elif self.iterate is None and self.settings.scheme.order > 1 and self.problem.controls:
+            self._climb(len(self.layout.grid) - 1)
         for number in range(_MOST_PASSES):
             mesh = self.layout.mesh(self.problem, self.settings)
             iterate = self.iterate = self._solve(mesh, number)
@@ -244,6 +247,18 @@ class _Search:
     def _simulated(self) -> SimulatedGuess:
         mesh = self.layout.mesh(self.problem, self.settings)
         return SimulatedGuess(self.problem, mesh, self.rounding.width, self.settings.path_limit / 100)
+
+    def _climb(self, elements: int) -> None:
+        """Start a large fixed mesh from the solution on one a tenth its size: it halves the time."""
+        if elements < _FEWEST_TO_CLIMB:
+            return
+        self._climb(elements // 10)
+        problem = self.problem
+        mesh = uniform_mesh(self.settings.scheme, problem.system.times, problem.delays, elements // 10)
+        transcription, guess = Transcription(problem, mesh, self.rounding.width), next(self._guesses(mesh))
+        solve = partial(self._attempt, transcription, self.settings.profile)
+        found = first_solution(guess, solve, transcription) if self.iterate is None else solve(guess)
+        self.iterate = found if isinstance(found, Iterate) else None
 
     def _fit_mesh_to_guess(self) -> None:
         """Refining for the simulated path costs less than a solve, and on too coarse a mesh the
