@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint results
+.PHONY: run test lint wheel results
 
 run: .venv/.run
 	$(BIN)/hscopt compare --out out/compare
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: .venv/.dev
+	.ci/wheel
 
 results: .venv/.run
 	$(BIN)/hscopt reproduce --out results
