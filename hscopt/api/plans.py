@@ -34,6 +34,11 @@ def make_case(
     return Case(formulations=Formulations(formulations), settings=settings).with_values(parameters)
 
 
+def under(scenario: ScenarioSource | None, case: Case) -> Case:
+    """The case under the one scenario that `--scenario` names, if any."""
+    return case if scenario is None else case.with_scenario(read_scenario(scenario))
+
+
 def compare(
     parameters: Changes = None,
     *,
@@ -86,14 +91,26 @@ def solve(
     return Result(solve_study(case, name, sensitivity))
 
 
-def show(target: Location, parameters: Changes = None, *, formulations: Location | None = None) -> Result:
-    """A plan's or a file's continuous model, as `.text` and as `.latex`."""
-    return Result(show_study(*make_case(parameters, formulations).including(target)))
+def show(
+    target: Location,
+    parameters: Changes = None,
+    *,
+    scenario: ScenarioSource | None = None,
+    formulations: Location | None = None,
+) -> Result:
+    """A plan's or a file's continuous model, with a scenario's instruments, as `.text` and as `.latex`."""
+    return Result(show_study(*under(scenario, make_case(parameters, formulations)).including(target)))
 
 
-def parameters(parameters: Changes = None, *, formulations: Location | None = None) -> Result:
+def parameters(
+    parameters: Changes = None,
+    *,
+    scenario: ScenarioSource | None = None,
+    formulations: Location | None = None,
+) -> Result:
     """The parameters' names, symbols, values, units and sources."""
-    return Result(parameters_study(make_case(parameters, formulations), own=formulations is not None))
+    case = under(scenario, make_case(parameters, formulations))
+    return Result(parameters_study(case, own=formulations is not None))
 
 
 def init(folder: Location) -> list[Path]:

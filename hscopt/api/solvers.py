@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hscopt.api.plans import Changes, Location, make_case
+from hscopt.api.plans import Changes, Location, make_case, under
 from hscopt.errors import InputError
-from hscopt.inputs.scenario_file import ScenarioSource, read_scenario
+from hscopt.inputs.scenario_file import ScenarioSource
 from hscopt.reporting.result import Result
 from hscopt.studies.solvers import design
 from hscopt.studies.solvers.study import listing_study, solvers_study
@@ -43,8 +43,7 @@ def solvers(
     runs = design.Design.of(solver, scheme, elements, tol, time_limit)
     if list_only:
         return Result(listing_study(runs))
-    case = make_case(parameters, formulations)
-    case = case.with_scenario(None if scenario is None else read_scenario(scenario))
+    case = under(scenario, make_case(parameters, formulations))
     given = [target] if isinstance(target, str | Path) else list(target or [])
     sources: dict[str, Path] = {}
     for each in [*(design.problem_set() if problem_set else []), *given] or ["econ-ebfm"]:

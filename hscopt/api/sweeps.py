@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from hscopt.api.plans import Changes, Location, make_case
+from hscopt.api.plans import Changes, Location, make_case, under
 from hscopt.errors import InputError
-from hscopt.inputs.scenario_file import ScenarioSource, read_scenario
+from hscopt.inputs.scenario_file import ScenarioSource
 from hscopt.record import Record
 from hscopt.reporting.result import Result
 from hscopt.reporting.storage import check_folder
@@ -33,7 +33,7 @@ class _Journalled(Result):
 
 
 def _targets(case: Case, plans: Plans, scenario: ScenarioSource | None) -> tuple[Case, tuple[str, ...]]:
-    case = case.with_scenario(None if scenario is None else read_scenario(scenario))
+    case = under(scenario, case)
     given = [plans] if isinstance(plans, str | Path) else plans
     found: dict[str, Location] = {}
     usual = case.usual_targets()

@@ -6,6 +6,7 @@ In tests, `typer.testing.CliRunner().invoke(build_app(), [...])` gives the real 
 import codecs
 import io
 import os
+import re
 import sys
 import unicodedata
 from importlib import import_module
@@ -25,6 +26,7 @@ _ORDER = (
     "solve",
     "show",
     "sweep",
+    "uncertainty",
     "init",
     "solvers",
     "production",
@@ -49,6 +51,11 @@ class _Commands(TyperGroup):
         except HscoptError as error:
             complain(error)
             raise typer.Exit(error.exit_status) from error
+        except typer.BadParameter as error:
+            if re.search("valid (number|float|integer)", error.message):
+                kind = "a whole number" if "integer" in error.message else "a number, such as 0.5 or 200000"
+                error.message = f"give {kind}, with no commas, spaces or unit"
+            raise
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             raise typer.Exit(_INTERRUPTED) from None
@@ -97,11 +104,14 @@ def _spelled(character: str) -> str:
     return _SPELLINGS.get(character) or bare or "?"
 
 
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
+def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
     """The nearest ASCII for what the terminal's encoding lacks."""
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    return "".join(map(_spelled, error.object[error.start : error.end])), error.end
+    text = error.object[error.start : error.end]
+    if all("\udc80" <= character <= "\udcff" for character in text):  # a file's name in another encoding
+        return text.encode("ascii", "surrogateescape"), error.end
+    return "".join(map(_spelled, text)), error.end
 
 
 def _close_stdout() -> None:

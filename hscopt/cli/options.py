@@ -5,6 +5,7 @@ def compare(settings: options.Set = None, out: options.Out = None, json: options
 """
 
 from enum import StrEnum
+from os.path import isfile
 from pathlib import Path
 from typing import Annotated
 
@@ -71,6 +72,12 @@ Out = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show the solver's log, on standard error.")]
+
+
+def listed(values: list[str] | None) -> list[str]:
+    """The names of an option that may be repeated, or given once with commas. A file's name stays whole."""
+    parts = ([value] if isfile(value) else value.split(",") for value in values or ())
+    return [name.strip() for names in parts for name in names]
 
 
 def parse_settings(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:

@@ -9,7 +9,13 @@ from hscopt.inputs.cells import key
 
 
 def number(
-    value: Any, what: str, *, least: float = -math.inf, above: float = -math.inf, infinite: bool = False
+    value: Any,
+    what: str,
+    *,
+    least: float = -math.inf,
+    above: float = -math.inf,
+    most: float = math.inf,
+    infinite: bool = False,
 ) -> float:
     try:
         parsed = math.nan if isinstance(value, bool) else float(value)
@@ -22,6 +28,8 @@ def number(
     if parsed < least or parsed <= above:
         limit = f"at least {least:g}" if parsed < least else f"above {above:g}"
         raise InputError(f"{what} must be {limit}, not {parsed:g}")
+    if parsed > most:
+        raise InputError(f"{what} must be at most {most:g}, not {parsed:g}")
     return parsed
 
 
@@ -39,9 +47,9 @@ def one_of(value: Any, what: str, known: Sequence[str]) -> str:
     raise InputError(unknown(what, str(value), known))
 
 
-def level_of(value: Any) -> float:
-    """A confidence level, in percent."""
+def level_of(value: Any, least: float = 30) -> float:
+    """The level of an interval, in percent."""
     level = number(value, "--level")
-    if not 30 <= level < 100:
-        raise InputError(f"--level is a percentage from 30 to under 100, such as 80, not {level:g}")
+    if not least <= level < 100:
+        raise InputError(f"--level is a percentage from {least:g} to under 100, such as 90, not {level:g}")
     return level

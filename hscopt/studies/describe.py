@@ -1,12 +1,14 @@
 """What a model and its parameters are, without solving for the plan."""
 
+import re
+
 import pandas as pd
 
 from hscopt.control.printing import model_text
 from hscopt.control.reading import read_model
 from hscopt.inputs.parameters import DERIVED, FACTS, SYMBOLS
 from hscopt.record import Record
-from hscopt.studies.case import PLANS, Case
+from hscopt.studies.case import Case
 
 _PAPER = {
     "crabs": "C",
@@ -27,11 +29,10 @@ def show_study(case: Case, target: str) -> Record:
     paper = (SYMBOLS | _PAPER) if case.takes_parameters(target) else {}
     symbols = {name: symbol for name, symbol in paper.items() if symbol not in taken}
     data = {"text": model_text(system, symbols), "latex": model_text(system, symbols, latex=True)}
-    words = set(data["text"].translate(str.maketrans("()^'-", "     ")).replace(", ", " ").split())
     rows = [
         (symbols.get(name, name), name, system.parameters.get(name), system.docs.get(name, ""))
         for name in (*system.paths, *system.free, *system.outputs, *system.scalars, *system.parameters)
-        if symbols.get(name, name) in words
+        if re.search(rf"(?<![\w.\[]){re.escape(symbols.get(name, name))}(?![\w.\[])", data["text"])
     ]
     table = pd.DataFrame(rows, columns=["symbol", "name", "value", "meaning"]).astype({"value": float})
     inputs = {"target": target, **case.describe([target])}
@@ -40,7 +41,8 @@ def show_study(case: Case, target: str) -> Record:
 
 def parameters_study(case: Case, own: bool) -> Record:
     """The paper's parameters; with `own`, also the Params that edited formulations add."""
-    case.check_names(list(PLANS))
+    targets = case.usual_targets()
+    case.check_names(targets)
     rows = [{"name": name, **FACTS[name], "value": value} for name, value in case.parameters.values().items()]
     for name, value in case.parameters.derived().items():
         meaning = "Dependence of red knots on crabs (eq. 3); derived, not set"
@@ -57,7 +59,7 @@ def parameters_study(case: Case, own: bool) -> Record:
         )
     added = {
         name: value
-        for plan in PLANS
+        for plan in targets
         if own
         for name, value in case.settable(plan).items()
         if name not in FACTS

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import permutations
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 from hscopt.errors import InputError, SolveError
 from hscopt.inputs.distributions import EXAMPLE, latin_hypercube, read_distribution
 from hscopt.inputs.scenario_file import placed
+from hscopt.inputs.values import level_of, whole
 from hscopt.nlp.symbolic import Array
 from hscopt.record import Record
 from hscopt.studies.batch.rows import FIGURES, baselines, batch_record, facts_of, rows_of, table_of
@@ -51,12 +51,9 @@ class _Tracer:
 def uncertainty_study(
     case: Case, targets: tuple[str, ...], draws: int, seed: int, level: float, execution: Execution
 ) -> Record:
-    for flag, value, least, most in (("--draws", draws, 2, MOST_POINTS), ("--seed", seed, 0, 2**63)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
-            raise InputError(f"{flag} is {value!r}; give a whole number from {least} to {most:,}")
-    if not isinstance(level, Real) or not 50 <= level < 100:
-        raise InputError(f"--level is {level!r}; give a percentage, at least 50 and below 100, such as 90")
-    uncertain, values = _draw(case, targets, int(draws), int(seed))
+    draws, seed = whole(draws, "--draws", 2, MOST_POINTS), whole(seed, "--seed", 0, 2**63)
+    level = level_of(level, least=50)
+    uncertain, values = _draw(case, targets, draws, seed)
     usual = {target: _baseline(case, target) for target in targets}
     tracer = _tracer(usual)
     order = [(point, targets) for point in range(len(values))]
@@ -77,7 +74,7 @@ def uncertainty_study(
     if beats := list(_beats(used, targets, case.settings.path_limit)):
         tables["beats"] = pd.DataFrame(beats)
 
-    settings = {"draws": int(draws), "seed": int(seed), "level": float(level)}
+    settings = {"draws": draws, "seed": seed, "level": level}
     distributions = {name: facts["distribution"] for name, facts in uncertain.items()}
     record = batch_record("uncertainty", answers, rows, settings | {"uncertainty": distributions})
     record.tables = tables

@@ -19,8 +19,9 @@ from hscopt.assessment.age_structured.eggs import (
 )
 from hscopt.assessment.age_structured.harvest import MAX_FEMALES, Harvest, read_quota_schedule
 from hscopt.assessment.age_structured.life_table import Array, LifeTable, paper_life_table, read_life_table
-from hscopt.errors import InputError, unknown
+from hscopt.errors import InputError
 from hscopt.inputs.tables import TableSource
+from hscopt.inputs.values import number, one_of, whole
 
 T = TypeVar("T")
 
@@ -88,17 +89,9 @@ class Design:
         most = int(min(_MAX_CELLS, _MAX_WORK / self.years) / ((cases + _WORKING_COPIES) * len(self.life)))
         if self.iterations > most:
             raise InputError(
-                f"iterations: {self.iterations:,} is too many for {cases} cases of {len(self.life)} ages "
+                f"--iterations {self.iterations:,} is too many for {cases} cases of {len(self.life)} ages "
                 f"over {self.years} years; use at most {most:,}, or fewer cases"
             )
-
-
-def _number(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> Any:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or not low <= value <= high or (whole and value % 1):
-        kind = "a whole number" if whole else "a number"
-        raise InputError(f"{name}: {value!r} is not {kind} from {low:,.0f} to {high:,.0f}")
-    return int(value) if whole else float(value)
 
 
 def each(given: Any, default: Sequence[Any], read: Callable[[Any], T]) -> list[T]:
@@ -113,21 +106,15 @@ def _curves(given: Any) -> Any:
     return [given] if is_pair else given
 
 
-def _timing(name: Any) -> str:
-    if str(name).lower() not in TIMINGS:
-        raise InputError(unknown("timing", str(name), TIMINGS))
-    return str(name).lower()
-
-
 def _horizon(years: int | None, schedule: Array | None, plans: Plans) -> int:
     planned = min((len(path.shares) for path in plans.paths), default=MAX_YEARS)
     if years is None:
         usual = min(_PLAN_YEARS, planned) if plans.paths else PAPER_YEARS
         years = usual if schedule is None else max(2, len(schedule))
-    horizon = _number("years", years, 2, MAX_YEARS, whole=True)
+    horizon = whole(years, "--years", 2, MAX_YEARS)
     if horizon > planned:
         raise InputError(
-            f"years: {horizon} is past the plan's horizon of {planned}; use fewer, or set T higher"
+            f"--years {horizon} is past the plan's horizon of {planned}; use fewer, or set T higher"
         )
     return horizon
 
@@ -137,7 +124,7 @@ def _harvests(
 ) -> tuple[list[Harvest], list[str]]:
     """The policies, and cautions about them. A schedule or a plan stands beside no harvest by default."""
     default = PAPER_QUOTAS if schedule is None and not plans.paths else [0]
-    quotas = each(quota, default, lambda amount: _number("quota", amount, 0, MAX_FEMALES))
+    quotas = each(quota, default, lambda amount: number(amount, "--quota", least=0, most=MAX_FEMALES))
     harvests, notes = [Harvest.constant(amount, years) for amount in quotas], []
     if schedule is not None:
         if len(schedule) != years:
@@ -187,19 +174,21 @@ def make_design(
     else:
         burn_in_years = PAPER_START[1] if burn_in_years is None else burn_in_years
         given = PAPER_START[2] if burn_in_quota is None else burn_in_quota
-        burn_in_quota = _number("burn-in quota", given, 0, MAX_FEMALES)
+        burn_in_quota = number(given, "--burn-in-quota", least=0, most=MAX_FEMALES)
 
     return Design(
         life=life,
         curves=each(_curves(egg_mortality), list(PAPER_CURVES), egg_mortality_curve),
-        timings=each(timing, TIMINGS, _timing),
+        timings=each(timing, TIMINGS, lambda name: one_of(name, "timing", TIMINGS)),
         harvests=harvests,
         exhumation=each(_curves(exhumation), [], exhumation_curve),
         years=horizon,
-        iterations=_number("iterations", iterations, 2, 1e7, whole=True),
-        seed=_number("seed", seed, 0, 2**64, whole=True),
-        initial_spawners=_number("initial spawners (single females)", initial_spawners, 100, MAX_FEMALES),
-        burn_in_years=_number("burn-in years", burn_in_years, 0, MAX_YEARS, whole=True),
+        iterations=whole(iterations, "--iterations", 2, 10**7),
+        seed=whole(seed, "--seed", 0, 2**63),
+        initial_spawners=number(
+            initial_spawners, "--initial-spawners (single females)", least=100, most=MAX_FEMALES
+        ),
+        burn_in_years=whole(burn_in_years, "--burn-in-years", 0, MAX_YEARS),
         burn_in_quota=burn_in_quota,
         first_year=first_year or plans.first_year,
         plans=plans,

@@ -156,7 +156,7 @@ def _with_limits(settings: Settings, choices: Choices, stock: Stock) -> Settings
     bounds = {}
     for name, pair in (choices.bounds or {}).items():
         if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2:
-            raise InputError(f"the bounds of {name} must be two numbers: NAME=LOW:HIGH, or a pair in Python")
+            raise InputError(f"the bounds of {name} must be two numbers: NAME=LO:HI, or a pair in Python")
         low, high = (number(value, f"a bound of {name}", infinite=True) for value in pair)
         bounds[canonical(name)] = (low, high)
     if both := fixed.keys() & bounds.keys():

@@ -11,9 +11,10 @@ from hscopt.assessment.recapture import estimators, population, smith
 from hscopt.assessment.recapture.counts import ALL, Counts, Survey
 from hscopt.assessment.recapture.likelihood import FORMULATION, Likelihood, model_names
 from hscopt.assessment.recapture.population import Estimate, Settings
-from hscopt.errors import InputError, SolveError, unknown
+from hscopt.errors import SolveError
 from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.profiles import Profile
+from hscopt.inputs.values import one_of
 from hscopt.record import Record
 
 _FEW_RECAPTURES = 7  # below this Chapman's estimate may be biased (Robson and Regier's rule)
@@ -31,10 +32,11 @@ def analyse(survey: Survey, settings: Settings, formulations: Formulations, solv
             "unbounded",
         )
     warnings = list(survey.warnings)
-    fits = _models(counts, settings.model, formulations, solver, warnings)
+    wanted = settings.model and one_of(settings.model, "model", model_names(formulations))
+    fits = _models(counts, wanted, formulations, solver, warnings)
     models = {name: _estimate(fit, confidence) for name, fit in fits.items()}
     best = min(fits, key=lambda name: fits[name].aic)
-    chosen = settings.model or best
+    chosen = wanted or best
 
     data: dict[str, Any] = {"status": "optimal", "form": survey.form, "sex": sex, "level": settings.level}
     data |= {"model": chosen} | models[chosen]
@@ -88,11 +90,8 @@ def _models(
     counts: Counts, wanted: str | None, formulations: Formulations, solver: Profile, warnings: list[str]
 ) -> dict[str, Likelihood]:
     """The models that these counts can tell apart."""
-    names = model_names(formulations)
-    if wanted is not None and wanted not in names:
-        raise InputError(unknown("model", wanted, names))
     fits: dict[str, Likelihood] = {}
-    for name in names:
+    for name in model_names(formulations):
         if name == "time-cohort" and not counts.recaptured[0].any():
             reason = (
                 f'Model "time-cohort" has no finite estimate: it rests on the first cohort, '

@@ -30,7 +30,8 @@ def age_structured(
         Option(metavar="a,B", help="A share 1 / (a + B / spawners) of eggs reaches the surface. Repeatable."),
     ] = None,
     years: Annotated[
-        int | None, Option(metavar="N", help="Default: 30, the schedule's length, or 100 with a plan.")
+        int | None,
+        Option(metavar="N", help="Years to project. Default: 30, the schedule's, or 100 with a plan."),
     ] = None,
     iterations: Annotated[int, Option(metavar="N", help="Random projections a case.")] = 10_000,
     initial_spawners: Annotated[
@@ -44,7 +45,7 @@ def age_structured(
     ] = None,
     plan: Annotated[
         list[str] | None,
-        Option(metavar="PLAN|FILE.py", help="Run this plan's harvest rate through the model. Repeatable."),
+        Option(metavar="PLAN,...", help="Run the harvest rates of these plans, or files, through the model."),
     ] = None,
     settings: options.Set = None,
     scenario: options.Scenario = None,
@@ -74,7 +75,7 @@ def age_structured(
             initial_spawners=initial_spawners,
             burn_in_years=burn_in_years,
             burn_in_quota=burn_in_quota,
-            plans=plan,
+            plans=options.listed(plan),
             parameters=options.parse_settings(settings),
             scenario=scenario,
             formulations=formulations,

@@ -14,7 +14,10 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.
 def register(app: typer.Typer) -> None:
     @app.command("init")
     def init(folder: Folder, json: options.Json = False) -> None:
-        """Make a study folder: formulations to edit, a scenario and a solver profile."""
+        """Make a study folder, with formulations to edit.
+
+        It also has a scenario and a solver profile.
+        """
         from hscopt.api.plans import init
 
         files = init(folder)

@@ -9,15 +9,18 @@ def register(app: typer.Typer) -> None:
     @app.command("parameters")
     def parameters(
         settings: options.Set = None,
+        scenario: options.Scenario = None,
         formulations: options.Formulations = None,
         out: options.Out = None,
         json: options.Json = False,
     ) -> None:
-        """List the parameters: names, symbols, values, units and sources."""
+        """List the parameters, with their symbols and sources."""
         from hscopt.api.plans import parameters
 
         output.deliver(
-            lambda: parameters(options.parse_settings(settings), formulations=formulations),
+            lambda: parameters(
+                options.parse_settings(settings), scenario=scenario, formulations=formulations
+            ),
             json=json,
             out=out,
         )

@@ -1,5 +1,6 @@
 """`hscopt production fit` and `hscopt production project`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -106,7 +107,7 @@ def fit(
 def project(
     fitted: Annotated[
         str | None,
-        typer.Argument(metavar="[FIT]", help="The --out folder of a fit, or a data file to fit first."),
+        typer.Argument(metavar="FIT", help="The --out folder of a fit, or a data file to fit first."),
     ] = None,
     catch: Annotated[
         Texts, _option("--catch", "AMOUNTS", "A scenario: 900, 50%, 0.8msy, or year by year as 900,700,500.")
@@ -156,6 +157,16 @@ def project(
     """
     from hscopt.api.production import production_project
 
+    if (
+        fitted
+        and out
+        and Path(fitted).expanduser().resolve()
+        in (
+            folder := out.expanduser().resolve(),
+            folder / "run.json",
+        )
+    ):
+        raise InputError(f"--out {out} would replace the fit; choose another folder, such as {out / 'ahead'}")
     flags = {
         "msy": msy,
         "k": k,

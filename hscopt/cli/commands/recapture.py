@@ -10,7 +10,7 @@ from hscopt.cli import options, output
 File = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[FILE]",
+        metavar="FILE",
         help="Cohort counts, a Schnabel summary or capture histories. Default: Smith et al.'s study.",
     ),
 ]

@@ -8,9 +8,7 @@ from hscopt.cli import options, output
 
 Paper = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="NAME", help="Only this paper, by first author, with every claim shown. Repeatable."
-    ),
+    typer.Option(metavar="NAME,...", help="Only these papers, by first author, with every claim shown."),
 ]
 
 
@@ -26,4 +24,8 @@ def register(app: typer.Typer) -> None:
         """Set every published figure beside ours."""
         from hscopt.api.reproduce import reproduce
 
-        output.deliver(lambda: reproduce(paper, formulations=formulations, solver=solver), json=json, out=out)
+        output.deliver(
+            lambda: reproduce(options.listed(paper), formulations=formulations, solver=solver),
+            json=json,
+            out=out,
+        )

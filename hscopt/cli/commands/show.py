@@ -15,6 +15,7 @@ def register(app: typer.Typer) -> None:
         target: options.Target,
         latex: Latex = False,
         settings: options.Set = None,
+        scenario: options.Scenario = None,
         formulations: options.Formulations = None,
         out: options.Out = None,
         json: options.Json = False,
@@ -23,7 +24,9 @@ def register(app: typer.Typer) -> None:
         from hscopt.api.plans import show
 
         output.deliver(
-            lambda: show(target, options.parse_settings(settings), formulations=formulations),
+            lambda: show(
+                target, options.parse_settings(settings), scenario=scenario, formulations=formulations
+            ),
             json=json,
             out=out,
             only="latex" if latex else None,

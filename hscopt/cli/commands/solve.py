@@ -28,7 +28,7 @@ def register(app: typer.Typer) -> None:
         json: options.Json = False,
         verbose: options.Verbose = False,
     ) -> None:
-        """Solve, check and explain one plan, or your own Pyomo.DAE model."""
+        """Solve and check one plan, or your own Pyomo.DAE model."""
         from hscopt.api.plans import solve
 
         output.deliver(

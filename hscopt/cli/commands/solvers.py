@@ -9,12 +9,12 @@ from hscopt.errors import InputError
 
 Targets = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[PLAN|FILE.py]...", help="One problem or several. By default, econ-ebfm."),
+    typer.Argument(metavar="PLAN|FILE.py", help="One problem or several. Default: econ-ebfm."),
 ]
 Solvers = Annotated[
     list[str] | None,
     typer.Option(
-        "--solver", metavar="PROFILE,...", help="Names, TOML files or pyomo:NAME. By default, all profiles."
+        "--solver", metavar="PROFILE,...", help="Names, TOML files or pyomo:NAME. Default: all profiles."
     ),
 ]
 Schemes = Annotated[

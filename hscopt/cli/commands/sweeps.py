@@ -10,10 +10,13 @@ from hscopt.cli import options, output
 Targets = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[PLAN|FILE.py]...", help="Plans, or your own models. Default: ssfm, bio-ebfm and econ-ebfm."
+        metavar="PLAN|FILE.py", help="Plans, or your own models. Default: ssfm, bio-ebfm and econ-ebfm."
     ),
 ]
-Plan = Annotated[list[str] | None, typer.Option("--plan", metavar="PLAN", help="The same, as an option.")]
+Plan = Annotated[
+    list[str] | None,
+    typer.Option("--plan", metavar="PLAN,...", help="Plans, as an option in place of arguments."),
+]
 Vary = Annotated[
     list[str] | None,
     typer.Option(
@@ -36,17 +39,13 @@ Distributions = Annotated[
     Path, typer.Option("--scenario", metavar="FILE.toml", help="A scenario with an [uncertainty] table.")
 ]
 Draws = Annotated[int, typer.Option("--draws", metavar="N", help="How many Latin hypercube draws.")]
-Level = Annotated[
-    float, typer.Option("--level", metavar="PERCENT", help="The intervals' share of the draws.")
-]
 _PASSED_ON = ("scenario", "jobs", "scheduler", "formulations", "solver", "elements", "tol")
 
 
 def _arguments(given: dict[str, Any]) -> dict[str, Any]:
     """The options that both commands have, as their functions take them."""
-    listed = [name.strip() for names in given["plan"] or () for name in names.split(",")]
     return {name: given[name] for name in _PASSED_ON} | {
-        "plans": [*(given["targets"] or ()), *listed],
+        "plans": [*(given["targets"] or ()), *options.listed(given["plan"])],
         "parameters": options.parse_settings(given["settings"]),
         "scheme": given["scheme"].value,
         "checkpoint": given["out"],
@@ -88,7 +87,7 @@ def uncertainty(
     targets: Targets = None,
     draws: Draws = 100,
     seed: options.Seed = 0,
-    level: Level = 90,
+    level: options.Level = 90,
     plan: Plan = None,
     settings: options.Set = None,
     jobs: options.Jobs = None,

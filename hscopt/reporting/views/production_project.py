@@ -78,7 +78,8 @@ def _worded(scenario: dict[str, Any], data: dict[str, Any]) -> dict[str, str]:
         "collapse": "no" if collapse is None else f"in {_year(collapse, data)}",
     }
     if data["trials"]:
-        words["rebuild"] += f" ({years('_lower')} to {years('_upper')})"
+        if scenario["years_to_rebuild_lower"] is not None:
+            words["rebuild"] += f" ({years('_lower')} to {years('_upper')})"
         words["final"] += " ({final_b_over_bmsy_lower:.2f} to {final_b_over_bmsy_upper:.2f})".format(
             **scenario
         )

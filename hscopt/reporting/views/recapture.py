@@ -45,8 +45,9 @@ def _finding(data: dict[str, Any]) -> str:
             f"{_count(adjusted['abundance'])} ({span(adjusted)})."
         )
     if len(stock := data["population"]) > 1:
+        other = "male" if data["sex"] == "female" else "female"
         text += (
-            f" The sex ratio then gives {_count(stock['female']['abundance'])} females, "
+            f" The sex ratio then gives {_count(stock[other]['abundance'])} {_GROUPS[other]}, "
             f"of {_count(stock['total']['abundance'])} in all ({span(stock['total'])})."
         )
     if eggs := data.get("egg_production"):
@@ -139,7 +140,7 @@ def page(record: Record) -> Page:
         ),
         "pooled": (
             "Chapman estimates by region and cohort",
-            place | counts | point,
+            {"region": "Region", "cohort": "Cohort"} | counts | point,
             True,
         ),
         "chapman": (

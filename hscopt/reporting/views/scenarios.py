@@ -38,7 +38,7 @@ def page(record: Record) -> Page:
     if len({row["management_starts"] for row in rows}) > 1:
         notes.append("Every row counts the same years, with open access until its management starts.")
     checks = {f"{_label(row)}: {name}": check for row in rows for name, check in row["checks"].items()}
-    return Page("Policy scenarios", _finding(data), tables, warnings, notes, checks, texts)
+    return Page("Policy scenarios", _finding(record), tables, warnings, notes, checks, texts)
 
 
 def scenario_tables(record: Record) -> list[Table]:
@@ -112,7 +112,8 @@ def _shadow_costs(table: pd.DataFrame, names: dict[str, Any]) -> Table:
     return Table("Instruments that bind", shown, columns, note=f"{note}.", name="shadow_costs", labels=3)
 
 
-def _finding(data: dict[str, Any]) -> str:
+def _finding(record: Record) -> str:
+    data = record.data
     rows = [row for row in data["scenarios"] if row["npv_total"] is not None]
     if not rows:
         return "No scenario has a verified solution."
@@ -126,19 +127,31 @@ def _finding(data: dict[str, Any]) -> str:
         moved = [row for row in own if abs(row["change_from_baseline"] or 0) >= 0.005]
         policies = [row for row in own if row["plan"] == "policy"]
         # Rows run from open access to ECON-EBFM: speak of the most managed plan that the scenario moves.
-        effects.append(_effect((policies or moved or own)[-1], data["baseline"]))
+        effects.append(_effect((policies or moved or own)[-1], data["baseline"], _is_policy(record, name)))
     effects.sort(key=lambda effect: -effect[0])
     more = f" The table has {len(effects) - 3} more." if len(effects) > 3 else ""
     return " ".join(text for _, text in effects[:3]) + more
 
 
-def _effect(row: dict[str, Any], baseline: str) -> tuple[float, str]:
+def _is_policy(record: Record, name: str) -> bool:
+    """Whether the scenario is a choice, which can cost or gain, and not only another view of the world."""
+    starts = {row["scenario"]: row["management_starts"] for row in record.data["scenarios"]}
+    instruments = record.inputs["scenarios"][name]["instruments"]
+    return any(instruments.values()) or starts[name] != starts[record.data["baseline"]]
+
+
+def _effect(row: dict[str, Any], baseline: str, is_policy: bool) -> tuple[float, str]:
     name, change, lost = f'"{row["scenario"]}"', row["change_from_baseline"], row["welfare_lost"]
     if change is None:
         gap = f", ${abs(lost):,.2f} million {'less' if lost > 0 else 'more'} than ECON-EBFM" if lost else ""
         return abs(lost or 0), f"{name} is worth ${row['npv_total']:,.2f} million{gap}."
     if abs(change) < 0.005:
         return 0.0, f'Under {_plan(row["plan"])}, {name} is worth the same as "{baseline}".'
+    if not is_policy:
+        return abs(change), (
+            f"With the parameters of {name}, {_plan(row['plan'])} is worth ${row['npv_total']:,.2f} million, "
+            f'${abs(change):,.2f} million {"more" if change > 0 else "less"} than in "{baseline}".'
+        )
     verb = "gains" if change > 0 else "costs"
     return abs(change), f"Under {_plan(row['plan'])}, {name} {verb} ${abs(change):,.2f} million."
 

@@ -153,13 +153,14 @@ def _plans(record: Record) -> Chart:
     spawners = record.tables["spawners"].query("timing == @timing")
     figure, grid = style.panels(2, len(plans), sharex=True, sharey="row", height_ratios=(2, 1))
     for top, bottom, (plan, path) in zip(grid, grid[len(plans) :], plans, strict=False):
-        top.plot(path["year"], path["plan_females"] / 1e6, label="The plan's own model", **style.series(0))
         curves = spawners[spawners["policy"] == plan].groupby("egg_mortality", sort=False)
-        for index, (curve, rows) in enumerate(curves, 1):
+        own = style.series(len(curves))  # so that each curve keeps its colour of the other figures
+        top.plot(path["year"], path["plan_females"] / 1e6, label="The plan's own model", **own)
+        for index, (curve, rows) in enumerate(curves):
             top.plot(rows["year"], rows["mean"] / 1e6, label=f"Egg mortality: {curve}", **style.series(index))
             top.fill_between(rows["year"], rows["p05"] / 1e6, rows["p95"] / 1e6, **style.band(index))
         top.set(title=style.text(plan), ylabel=_SPAWNERS)
-        bottom.step(path["year"], 100 * path["share_harvested"], where="post", **style.series(0))
+        bottom.step(path["year"], 100 * path["share_harvested"], where="post", **own)
         bottom.set_ylabel("Share taken (%)")
         style.calendar_axis(bottom, record.inputs["first_year"] - 1)
     caption = (

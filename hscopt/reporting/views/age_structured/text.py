@@ -153,6 +153,8 @@ def _mapping(record: Record) -> str:
 def _notes(record: Record) -> Iterator[str]:
     if "plans" in record.tables:
         yield _mapping(record)
+        if scenario := record.inputs.get("scenario"):
+            yield f'The scenario "{scenario}" reaches this model only through the plans\' harvest and start.'
     growth, sensitivities = record.tables["growth"], record.tables["sensitivities"]
     first = sensitivities[sensitivities["egg_mortality"] == growth["egg_mortality"][0]]
     top = first.loc[first["sensitivity"].idxmax()]

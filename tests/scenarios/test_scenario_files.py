@@ -14,7 +14,7 @@ from hscopt.inputs.scenario_file import read_scenario, read_scenarios
 from hscopt.studies.case import Case
 from hscopt.studies.instruments import limit_spans
 
-EXAMPLES = Path(__file__).parents[1] / "examples" / "scenarios"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "scenarios"
 
 
 @pytest.fixture

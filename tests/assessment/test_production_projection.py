@@ -10,7 +10,7 @@ import hscopt
 from hscopt.cli.app import build_app
 from hscopt.errors import InputError
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "production" / "synthetic.csv"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "production" / "synthetic.csv"
 STOCK = {"msy": 100, "k": 1000, "biomass": 200}
 
 
@@ -122,6 +122,7 @@ def test_a_saved_fit_is_projected_with_its_trials_from_the_command_line(tmp_path
     assert [fitted["msy"], fitted["k"]] == pytest.approx([3000, 30000], rel=0.15)  # the simulated truth
     assert {"fit", "residuals", "kobe", "retrospective"} <= {path.stem for path in tmp_path.glob("*.png")}
 
+    assert "would replace the fit" in run("project", tmp_path, "--out", tmp_path).output
     ahead = json.loads(run("project", tmp_path, "--f", "50%", "--years", 1, "--json").stdout)
     first, second = ahead["scenarios"][0]["trajectory"]
     assert first["b_over_bmsy_lower"] == pytest.approx(

@@ -18,7 +18,7 @@ from hscopt.assessment.age_structured.growth import growth
 from hscopt.assessment.age_structured.life_table import LifeTable, paper_life_table
 from hscopt.cli.app import build_app
 
-EXAMPLES = Path(__file__).parents[1] / "examples" / "age_structured"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "age_structured"
 STEADY = paper_life_table().frame().assign(survival_cv=0.0, fecundity_sd=0.0)
 
 

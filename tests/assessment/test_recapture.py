@@ -19,7 +19,7 @@ from hscopt.formulations import mark_recapture
 from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.profiles import load_profile
 
-EXAMPLES = Path(__file__).parents[1] / "examples" / "recapture"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "recapture"
 
 
 def oracle(counts, model, abundance):

@@ -9,7 +9,7 @@ import hscopt
 from hscopt.assessment.production.choices import Choices, prepare
 from hscopt.errors import InputError
 
-EXAMPLES = Path(__file__).parents[1] / "examples" / "production"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "production"
 TABLE = pd.read_csv(EXAMPLES / "synthetic.csv")
 INP = (EXAMPLES / "synthetic.inp").read_text()
 VERSION_7 = """ASPIC-V7

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 import sample_study
+from typer.main import get_command
 from typer.testing import CliRunner
 
 import hscopt
@@ -48,6 +49,18 @@ def test_commands_are_listed_with_the_main_job_first(run):
         app.command(name)(lambda: None)
     listing = CliRunner().invoke(app, ["--help"]).stdout.split("Commands:")[1].split()
     assert listing[0] == "compare" and listing.index("parameters") < listing.index("sample")
+
+
+def test_every_command_that_sets_the_plans_parameters_takes_a_scenario_and_formulations():
+    commands = get_command(build_app()).commands
+    for name, command in commands.items():
+        flags = {flag for parameter in command.params for flag in parameter.opts}
+        assert "--set" not in flags or {"--scenario", "--formulations", "--out", "--json"} <= flags, name
+
+
+def test_a_number_with_a_thousands_mark_is_refused_with_the_way_out(run):
+    done = run("age-structured", "--quota", "200,000")
+    assert done.exit_code == 2 and "--quota" in done.output and "no commas" in done.output
 
 
 def test_json_is_one_document_whatever_the_study_prints_and_needs_no_matplotlib():

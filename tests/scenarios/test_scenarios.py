@@ -308,6 +308,19 @@ def test_a_plan_has_the_same_figures_in_solve_and_in_compare():
     assert among["initial_costates"] == pytest.approx(alone["initial_costates"])
 
 
+def test_show_and_parameters_follow_a_scenario():
+    assert "h(t) <= harvest_cap" in hscopt.show("ssfm", scenario="cap-500000").text
+    table = hscopt.parameters(scenario={"constant_effort": 0.1, "parameters": {"rho": 0.03}}).parameters
+    assert table.set_index("symbol").loc["rho", "value"] == 0.03
+
+
+def test_other_parameters_are_not_said_to_be_a_cost_as_a_policy_is():
+    scenarios = {"cheap": {"parameters": {"p": 0.8}}, "capped": {"effort_cap": 0.05}}
+    shared = {"plans": ["ssfm"], "parameters": {"horizon": 20, "npv_years": 20}}
+    text = " ".join(str(hscopt.compare(scenario=shared | {"scenarios": scenarios})).split())
+    assert 'With the parameters of "cheap", SSFM is worth' in text and 'Under SSFM, "capped"' in text
+
+
 def test_an_infeasible_cell_is_a_row_with_its_reason_and_the_rest_are_saved(tmp_path):
     name = "=a<b> & $c_1$ 5%"
     (tmp_path / "s.toml").write_text(
