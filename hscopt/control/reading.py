@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import DerivativeVar, Integral
 
 from hscopt.control.delay import DelayedVar
+from hscopt.control.instants import instants, no_effect
 from hscopt.control.mesh import Array
 from hscopt.control.rules import has_replacements, integrand_of, interpolate_tables, member_rule, require_same
 from hscopt.control.slices import (
@@ -21,7 +22,15 @@ from hscopt.control.slices import (
 )
 from hscopt.control.system import NO_LOWER, NO_UPPER, ZERO, Path, Relation, System, known_value
 from hscopt.control.tracing import Piece, Rule, Tracer, split_numbers
-from hscopt.control.trees import Tree, Unsupported, has_variables, nodes, require_continuous, substitute
+from hscopt.control.trees import (
+    Tree,
+    Unsupported,
+    has_variables,
+    nodes,
+    require_continuous,
+    substitute,
+    variables_of,
+)
 from hscopt.errors import InputError
 from hscopt.inputs.formulations import explained
 
@@ -62,6 +71,12 @@ def _joined(pieces: list[Piece]) -> Tree:
     return ("if", ("<", ("t",), ("num", pieces[half][0])), _joined(pieces[:half]), _joined(pieces[half:]))
 
 
+class Traced(NamedTuple):
+    pieces: list[Piece]
+    singles: dict[float, Tree | None]  # its trees at the times where it may change
+    conditions: dict[float, Tree]  # those that limit the states at that time alone
+
+
 class _Reader:
     def __init__(self, model: Any, time: Any) -> None:
         tables = interpolate_tables(model, time)
@@ -70,16 +85,18 @@ class _Reader:
         self.system.notes += [f"{name} is interpolated linearly between its listed times." for name in tables]
         self.probe = self.tracer.declared[-1]
         self.replaced = has_replacements(model)
+        self.slices = list(all_slices(model, self.probe))
+        self.states = {where.name for where, item in self.slices if getattr(item, "_derivative", None)}
 
     def read(self) -> System:
-        for where, component in list(all_slices(self.model, self.probe)):
+        for where, component in self.slices:
             if component.doc:
                 self.system.docs[where.name] = component.doc
             try:
                 self._component(where, component)
             except (Unsupported, RecursionError) as error:
                 cause = error if isinstance(error, Unsupported) else "it is nested too deeply"
-                kind = component.ctype.__name__.lower()
+                kind = "variable" if isinstance(component, pyo.Var) else component.ctype.__name__.lower()
                 raise InputError(f"cannot compile {kind} {where.name}: {cause}") from None
         times = [float(time) for time in self.tracer.declared]
         for time in sorted(self.tracer.changes):
@@ -97,7 +114,7 @@ class _Reader:
                 index = where.locate(self.model, None)[1]
                 again = component._rule(component.parent_block(), index)
                 require_same(self.tracer.tree(component[index].expr), self.tracer.tree(again))
-            system.integrals[name] = _joined(self.tracer.pieces(integrand_of(component, where.others))[0])
+            system.integrals[name] = _joined(self._pieces(where, integrand_of(component, where.others))[0])
         elif where.timed:
             if isinstance(component, pyo.Var):
                 self._path(where, component)
@@ -133,10 +150,27 @@ class _Reader:
                 raise InputError("the model has several active objectives; deactivate all but one")
             system.objective, system.sign = tree(member.expr), -1.0 if member.sense == pyo.maximize else 1.0
 
-    def _pieces(self, where: Slice, rule: Rule) -> tuple[list[Piece], dict[float, Tree | None]]:
-        return self.tracer.pieces(rule, symbolic=not where.in_timed_block)
+    def _pieces(self, where: Slice, rule: Rule) -> Traced:
+        tracer = self.tracer
+        pieces, singles, sampled = tracer.pieces(rule, symbolic=not where.in_timed_block)
+        if where.in_timed_block:
+            return Traced(pieces, singles, {})
+        # Data are often by the year, so a rule that cannot be traced is tried at whole numbers too.
+        years = (
+            np.arange(np.ceil(tracer.start), min(tracer.end, tracer.start + 500)).tolist() if sampled else []
+        )
+        conditions = {}
+        for time, tree in instants(tracer, rule, sorted({*singles, *years})).items():
+            if tree[0] in ("==", "<=", "and") and self._is_on_states(tree):
+                conditions[time] = tree
+            elif tracer.start < time < tracer.end:
+                raise no_effect(time)
+        return Traced(pieces, singles, conditions)
 
-    def _member_pieces(self, where: Slice) -> tuple[list[Piece], dict[float, Tree | None]]:
+    def _is_on_states(self, tree: Tree) -> bool:
+        return all(leaf[1] in self.states for leaf in variables_of(tree) if leaf[0] == "path")
+
+    def _member_pieces(self, where: Slice) -> Traced:
         rule = member_rule(self.model, where)
         found = self._pieces(where, rule)
         if not self.replaced:
@@ -156,9 +190,11 @@ class _Reader:
                 f"it is deactivated at the single time {off[0]:g}, which has no effect in continuous time; "
                 "return pyo.Constraint.Skip from its rule for the years in which it does not hold"
             )
-        self._add(where.name, *self._member_pieces(where), doc=component.doc or "")
+        self._add(where.name, self._member_pieces(where), doc=component.doc or "")
 
-    def _add(self, name: str, pieces: list[Piece], singles: dict[float, Tree | None], **details: Any) -> None:
+    def _add(self, name: str, traced: Traced, **details: Any) -> None:
+        pieces, singles, conditions = traced
+
         def form(tree: Tree | None) -> Any:
             return tree and substitute(
                 tree, lambda leaf: ("num", None) if leaf[0] == "data" else split_numbers(leaf)[0] or leaf
@@ -177,9 +213,9 @@ class _Reader:
                         relation(name, tree, window=window, closed=closed, **details)
                     )
         # A rule may say something else at a single time, such as an initial or terminal condition.
-        for time, tree in singles.items():
+        for time, tree in (singles | conditions).items():
             beside = [form(piece[2]) for piece in pieces if piece[0] <= time <= piece[1]]
-            if tree is not None and form(tree) not in beside and not self._is_variant(tree, pieces):
+            if tree and (time in conditions or not (form(tree) in beside or self._is_variant(tree, pieces))):
                 found = relation(name, _at_time(tree, time), **details)
                 self.system.points.append(replace(found, name=f"{name} at t = {time:g}"))
 
@@ -219,7 +255,7 @@ class _Reader:
                 delay_name=delay.name if hasattr(delay, "ctype") else "",
                 history=known_value(history, name) if constant else history,
             )
-        elif getattr(component, "_derivative", None):
+        elif name in self.states:
             path = replace(path, kind="state")
         self.system.paths[name] = path
         self._path_bounds(where, members)
@@ -227,23 +263,23 @@ class _Reader:
     def _name(self, variable: Any, where: Slice) -> str:
         return slice_of(variable, with_time(where.others, time_position(variable), self.probe))[0].name
 
-    def _guess(self, where: Slice, members: dict[float, Any]) -> Callable[[Array], Array]:
+    def _starting_values(self, where: Slice) -> dict[float, float]:
+        """What a variable's `initialize` gives across the horizon, if that is a function."""
         component, _ = where.locate(self.model, self.probe)
-        known = {time: member.value for time, member in members.items() if member.value is not None}
         rule = component._rule_init
-        if (
-            rule is not None
-            and not rule.constant()
-            and not rule.contains_indices()
-            and not where.in_timed_block
-        ):
-            times = np.linspace(self.tracer.start, self.tracer.end, 41).tolist()
+        if rule is None or rule.constant() or rule.contains_indices() or where.in_timed_block:
+            return {}
 
-            def start(time: float) -> Any:
-                return pyo.value(rule(component.parent_block(), where.locate(self.model, time)[1]))
+        def start(time: float) -> Any:
+            return pyo.value(rule(component.parent_block(), where.locate(self.model, time)[1]))
 
-            sampled = zip(times, self.tracer.evaluate(start, times), strict=True)
-            known = {time: numbers[0] for time, (_, numbers) in sampled if numbers} | known
+        times = np.linspace(self.tracer.start, self.tracer.end, 41).tolist()
+        sampled = zip(times, self.tracer.evaluate(start, times), strict=True)
+        return {time: numbers[0] for time, (_, numbers) in sampled if numbers}
+
+    def _guess(self, where: Slice, members: dict[float, Any]) -> Callable[[Array], Array]:
+        known = {time: member.value for time, member in members.items() if member.value is not None}
+        known = self._starting_values(where) | known
         times, values = zip(*sorted(known.items()), strict=True) if known else ((0.0,), (0.0,))
         return lambda t: np.interp(t, times, values)
 
@@ -259,7 +295,11 @@ class _Reader:
         name, leaf = where.name, ("path", where.name)
         levels = {member.value for member in members.values()}
         if self.system.paths[name].kind != "state" and all(member.fixed for member in members.values()):
-            if len(levels) > 1 or None in levels:
+            declared = self._starting_values(where)
+            as_declared = all(
+                declared.get(time) == members[time].value for time in (min(members), max(members))
+            )
+            if len(levels) > 1 or None in levels or (as_declared and len(set(declared.values())) > 1):
                 raise Unsupported("it is fixed only at the listed times; use a constraint with a rule of t")
             level = ("num", float(levels.pop()))
             self.system.relations.append(
@@ -296,7 +336,7 @@ class _Reader:
             )
             return None if low is None and high is None else (low, component[index], high)
 
-        self._add(label, self._pieces(where, rule)[0], {}, bound=True)
+        self._add(label, self._pieces(where, rule)._replace(singles={}), bound=True)
         low, high = sides[0][1], sides[1][1]
         if low > -np.inf or high < np.inf:
             self.system.relations.append(Relation(label, ("num", low), leaf, ("num", high), bound=True))

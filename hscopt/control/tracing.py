@@ -130,6 +130,8 @@ class Tracer:
             return ("free", where.name)
         if time == now:
             return ("path", where.name)
+        if now is not None and node.fixed:  # such as an initial stock that the rule compares with
+            return ("num", float(node.value))
         if now is not None:
             raise Unsupported(
                 f"it refers to {where.name} at a time other than t; for an earlier value use a DelayedVar, "
@@ -137,8 +139,9 @@ class Tracer:
             )
         return ("at", where.name, float(time))
 
-    def pieces(self, rule: Rule, symbolic: bool = True) -> tuple[list[Piece], dict[float, Tree | None]]:
-        """The rule's trees over the horizon, and its trees at the single times where it may differ."""
+    def pieces(self, rule: Rule, symbolic: bool = True) -> tuple[list[Piece], dict[float, Tree | None], bool]:
+        """The rule's trees over the horizon, its trees at the single times where it may differ, and
+        whether it had to be sampled."""
         try:
             found = self._trace(rule) if symbolic else None
         except Exception:  # whatever the symbol cannot do, numbers can; a real mistake shows again there
@@ -151,7 +154,7 @@ class Tracer:
             else:
                 merged.append(piece)
         self.changes.update(piece[0] for piece in merged[1:])
-        return merged, singles
+        return merged, singles, found is None
 
     def _trace(self, rule: Rule) -> tuple[list[Piece], dict[float, Tree | None]]:
         clock = _Clock(self.time)

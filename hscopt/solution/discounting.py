@@ -12,6 +12,8 @@ from hscopt.solution.formulas import Formulas
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
 
+_SHARES = np.array([0.0137, 0.1618, 0.3819, 0.5772, 0.7853, 0.9871])  # of a span: uneven, to miss any season
+
 
 @dataclass(frozen=True)
 class Discount:
@@ -39,10 +41,20 @@ def discount_factor(iterate: Iterate) -> Discount:
     return _discount(iterate.problem)
 
 
+def may_be_discounted(cost: Tree) -> bool:
+    """Whether every term of an integrand is multiplied by some function of time."""
+    return len(cost) > 1 and all(_is_of_time(factor) for factor, _ in linear_terms(cost))
+
+
+def _is_of_time(tree: Tree) -> bool:
+    varies = (node[0] == "t" or (node[0] == "data" and node[-1] is None) for node in nodes(tree))
+    return not has_variables(tree) and any(varies)
+
+
 @lru_cache(maxsize=4)
 def _discount(problem: Problem) -> Discount:
     start, end = problem.system.start, problem.system.end
-    times = start + (end - start) * np.array([0.0137, 0.1618, 0.3819, 0.5772, 0.7853, 0.9871])
+    times = start + (end - start) * _SHARES
     for flow in (problem.cost, *_accumulated_flows(problem)):
         direct = flow is problem.cost
         if declared := _declared(flow, times):
@@ -96,8 +108,10 @@ def _common_factor(tree: Tree, times: Array) -> _Exponential | None:
             # Each term is discounted, and some grow too: those that do not grow show the rate.
             return max(parts, key=lambda part: part.rate) if all(p.rate > 0 for p in parts) else constant
         return parts[0] if parts else None
-    if has_variables(tree) or not any(node[0] in ("t", "data") for node in nodes(tree)):
+    if not _is_of_time(tree):
         return constant
+    for sampler in [node[1] for node in nodes(tree) if node[0] == "data"][:1]:  # it knows only its own years
+        times = sampler.left + (sampler.right - sampler.left) * _SHARES
     logs = np.log(np.abs(Formulas([tree])(None, times)[:, 0]))
     rates = -np.diff(logs) / np.diff(times)
     if np.all(np.isfinite(rates)) and rates[0] and np.allclose(rates, rates[0], 1e-7, 0):

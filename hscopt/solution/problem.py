@@ -137,7 +137,7 @@ class Problem:
                     f"the state {name} has no initial condition; fix its value at the start, as in "
                     f"m.x[{self.system.start:g}].fix(VALUE), or bound it there if it is to be chosen"
                 )
-        self._note_what_is_open(moved)
+        self._note_what_is_open(moved, rest)
         chosen = (
             self.controls
             or [leaf[1] for leaf in self.scalars if leaf[0] == "free"][max(conditions - len(moved), 0) :]
@@ -148,7 +148,7 @@ class Problem:
                 "add m.objective = pyo.Objective(expr=...)"
             )
 
-    def _note_what_is_open(self, moved: list[str]) -> None:
+    def _note_what_is_open(self, moved: list[str], rest: Tree) -> None:
         """Say so where a model is sound but looks as if it was meant to ask for more."""
         system, times = self.system, dict[str, set[float]]()
         for point in self.points:
@@ -162,6 +162,10 @@ class Problem:
                 for name in moved
                 if name not in at_start
             ]
+        if {system.start, system.end} <= {leaf[2] for leaf in variables_of(rest) if leaf[0] == "at"}:
+            self.notes.append(
+                "The objective has terms at single times. For a total over time, use an Integral."
+            )
         limited: dict[Tree, set[float]] = {}
         for point in self.points:
             leaves = [leaf for leaf in variables_of(point.body) if leaf[0] == "at"]

@@ -127,7 +127,9 @@ def refinement_factors(
             distances[1:] * distances[:-1] < 0, 0, np.minimum(abs(distances[1:]), abs(distances[:-1]))
         )
         change = np.abs(np.diff(distances, axis=0)) / (1.5 * width + nearest / 3)
-        factors = np.maximum(factors, change.max(axis=1, initial=0))
+        # A control that rests on its kink is noisy there, and in a sliver the solver would leave it astray.
+        room = mesh.widths / (mesh.edges[-1] - mesh.edges[0]) / 1e-4
+        factors = np.maximum(factors, np.minimum(change.max(axis=1, initial=0), room))
     return factors
 
 

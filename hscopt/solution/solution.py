@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from hscopt.control.system import System
-from hscopt.control.trees import Tree, nodes, variables_of
+from hscopt.control.trees import Tree, variables_of
 from hscopt.errors import InputError, SolveError, unknown
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.checks import Check, exact_objective, integrate
-from hscopt.solution.discounting import discount_factor
+from hscopt.solution.discounting import discount_factor, may_be_discounted
 from hscopt.solution.formulas import Formulas
 from hscopt.solution.iterate import Curve, Iterate
 from hscopt.solution.on_mesh import Work
@@ -129,10 +129,7 @@ class Solution:
             notes.append(
                 f"After t = {until:.4g} the path is feasible, but discounting leaves it undetermined."
             )
-        varies = any(
-            node[0] == "t" or (node[0] == "data" and node[-1] is None) for node in nodes(problem.cost)
-        )
-        if varies and problem.states and self.discount_factor is None and not problem.system.times[1:-1]:
+        if problem.states and self.discount_factor is None and may_be_discounted(problem.cost):
             notes.append(
                 "No discount factor was recognised, so current values equal present values. "
                 "To have one used, make it an Expression over time named discount."

@@ -86,8 +86,10 @@ def steady_state(solution: Solution) -> SteadyState | None:
     ):
         return None
     spans = np.r_[iterate.scales[stored], flow / sizes[active]]
-    if not _is_isolated(conditions, found, spans):
+    on_a_kink = np.abs(problem.running.kinks(slots(found), now)).min(initial=1) < 1e-6
+    if on_a_kink or not _is_isolated(conditions, found, spans):
         return None
+    found = np.where(np.abs(found) < 1e-14 * spans, 0.0, found)
     momenta = slopes(found)
     return SteadyState(
         {path.name: float(value) for path, value in zip(problem.stored, found, strict=False)},

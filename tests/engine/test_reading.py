@@ -4,7 +4,7 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.dae import ContinuousSet
+from pyomo.dae import ContinuousSet, DerivativeVar
 from toy import integrator, regulator, with_cost
 
 import hscopt
@@ -106,6 +106,40 @@ def test_a_history_that_is_to_be_chosen_is_refused():
     m.before = pyo.Var(initialize=1)
     m.x_lag = DelayedVar(m.x, delay=0.5, history=m.before)
     with pytest.raises(InputError, match="before, which is not fixed"):
+        solve_model(m)
+
+
+@pytest.mark.parametrize("number", [lambda t: t, float])
+@pytest.mark.parametrize("as_bound", [False, True])
+def test_a_floor_that_is_higher_at_the_end_alone_is_a_terminal_condition(number, as_bound):
+    def floor(t):
+        return 2 if number(t) == 1 else -5
+
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.x = pyo.Var(m.t, bounds=lambda m, t: (floor(t) if as_bound else None, None))
+    m.dx = DerivativeVar(m.x)
+    m.x[0].fix(0)
+    if not as_bound:
+        m.floor = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] >= floor(t))
+    assert solve_model(with_cost(m, lambda m, t: m.dx[t] ** 2)).objective == pytest.approx(4)
+
+
+@pytest.mark.parametrize("price", [lambda m, t: {2: 3.0}.get(t, 1.0), lambda m, t: 3 if t in (2, 3) else 1])
+def test_data_for_a_year_that_hold_for_an_instant_are_refused(price):
+    with pytest.raises(InputError, match=r"single time 2.*`if 2 <= t < 3`"):
+        solve_model(selling(integrator(10), price))
+
+
+def test_a_rule_may_compare_with_the_fixed_initial_stock():
+    m = with_cost(integrator(start_at=1), lambda m, t: m.u[t] ** 2 + (m.x[t] - m.x[0] / 2) ** 2)
+    assert solve_model(m).objective == pytest.approx(math.tanh(1) / 4)
+
+
+def test_a_control_fixed_at_a_rule_of_starting_values_is_refused():
+    m = selling(integrator(initialize=lambda m, t: t * (1 - t)), lambda m, t: 1)
+    m.u.fix()
+    with pytest.raises(InputError, match="fixed only at the listed times"):
         solve_model(m)
 
 
