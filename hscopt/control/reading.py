@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import DerivativeVar, Integral
 
 from hscopt.control.delay import DelayedVar
-from hscopt.control.instants import instants, no_effect
 from hscopt.control.mesh import Array
-from hscopt.control.rules import has_replacements, integrand_of, interpolate_tables, member_rule, require_same
+from hscopt.control.relations import RuleReader, joined, relation
+from hscopt.control.rules import interpolate_tables
 from hscopt.control.slices import (
     Slice,
     all_slices,
@@ -20,16 +20,12 @@ from hscopt.control.slices import (
     time_set,
     with_time,
 )
-from hscopt.control.system import NO_LOWER, NO_UPPER, ZERO, Path, Relation, System, known_value
-from hscopt.control.tracing import Piece, Rule, Tracer, split_numbers
+from hscopt.control.system import ZERO, Path, Relation, System, known_value
+from hscopt.control.tracing import Tracer
 from hscopt.control.trees import (
     Tree,
     Unsupported,
-    has_variables,
-    nodes,
     require_continuous,
-    substitute,
-    variables_of,
 )
 from hscopt.errors import InputError
 from hscopt.inputs.formulations import explained
@@ -49,34 +45,6 @@ def read_model(model: Any) -> System:
         return _Reader(model, time).read()
 
 
-def relation(name: str, tree: Tree, **details: Any) -> Relation:
-    """A comparison, with the sides that have no variables as its bounds."""
-    if tree[0] == "and":
-        return Relation(name, tree[1][1], tree[1][2], tree[2][2], **details)
-    if tree[0] not in ("==", "<="):
-        raise Unsupported("it is not an equation or a weak inequality (==, <= or >=)")
-    kind, left, right = tree
-    if not has_variables(right):
-        return Relation(name, right if kind == "==" else NO_LOWER, left, right, **details)
-    if not has_variables(left):
-        return Relation(name, left, right, left if kind == "==" else NO_UPPER, **details)
-    return Relation(name, ZERO if kind == "==" else NO_LOWER, ("-", left, right), ZERO, **details)
-
-
-def _joined(pieces: list[Piece]) -> Tree:
-    """One tree for the whole horizon."""
-    if len(pieces) == 1:
-        return pieces[0][2] or ZERO
-    half = len(pieces) // 2
-    return ("if", ("<", ("t",), ("num", pieces[half][0])), _joined(pieces[:half]), _joined(pieces[half:]))
-
-
-class Traced(NamedTuple):
-    pieces: list[Piece]
-    singles: dict[float, Tree | None]  # its trees at the times where it may change
-    conditions: dict[float, Tree]  # those that limit the states at that time alone
-
-
 class _Reader:
     def __init__(self, model: Any, time: Any) -> None:
         tables = interpolate_tables(model, time)
@@ -84,9 +52,9 @@ class _Reader:
         self.system = System([])
         self.system.notes += [f"{name} is interpolated linearly between its listed times." for name in tables]
         self.probe = self.tracer.declared[-1]
-        self.replaced = has_replacements(model)
         self.slices = list(all_slices(model, self.probe))
         self.states = {where.name for where, item in self.slices if getattr(item, "_derivative", None)}
+        self.rules = RuleReader(model, self.tracer, self.system, self.states)
 
     def read(self) -> System:
         for where, component in self.slices:
@@ -110,18 +78,14 @@ class _Reader:
         if isinstance(component, Integral):
             if where.timed:
                 raise Unsupported("an Integral cannot be indexed by time; use a state that accumulates it")
-            if not self.replaced:
-                index = where.locate(self.model, None)[1]
-                again = component._rule(component.parent_block(), index)
-                require_same(self.tracer.tree(component[index].expr), self.tracer.tree(again))
-            system.integrals[name] = _joined(self._pieces(where, integrand_of(component, where.others))[0])
+            system.integrals[name] = self.rules.integrand(where, component)
         elif where.timed:
             if isinstance(component, pyo.Var):
                 self._path(where, component)
             elif component.ctype is pyo.Constraint:
                 self._constraint(where, component)
             elif component.ctype is pyo.Expression:
-                system.outputs[name] = _joined(self._member_pieces(where)[0])
+                system.outputs[name] = joined(self.rules.of_members(where).pieces)
             elif component.ctype is not pyo.Param:
                 raise Unsupported("a component of this type cannot be indexed by time")
         else:
@@ -150,38 +114,8 @@ class _Reader:
                 raise InputError("the model has several active objectives; deactivate all but one")
             system.objective, system.sign = tree(member.expr), -1.0 if member.sense == pyo.maximize else 1.0
 
-    def _pieces(self, where: Slice, rule: Rule) -> Traced:
-        tracer = self.tracer
-        pieces, singles, sampled = tracer.pieces(rule, symbolic=not where.in_timed_block)
-        if where.in_timed_block:
-            return Traced(pieces, singles, {})
-        # Data are often by the year, so a rule that cannot be traced is tried at whole numbers too.
-        years = (
-            np.arange(np.ceil(tracer.start), min(tracer.end, tracer.start + 500)).tolist() if sampled else []
-        )
-        conditions = {}
-        for time, tree in instants(tracer, rule, sorted({*singles, *years})).items():
-            if tree[0] in ("==", "<=", "and") and self._is_on_states(tree):
-                conditions[time] = tree
-            elif tracer.start < time < tracer.end:
-                raise no_effect(time)
-        return Traced(pieces, singles, conditions)
-
-    def _is_on_states(self, tree: Tree) -> bool:
-        return all(leaf[1] in self.states for leaf in variables_of(tree) if leaf[0] == "path")
-
-    def _member_pieces(self, where: Slice) -> Traced:
-        rule = member_rule(self.model, where)
-        found = self._pieces(where, rule)
-        if not self.replaced:
-            for time, member in self._members(where).items():
-                again = rule(time)
-                if not isinstance(again, tuple):  # which Pyomo stores as a comparison
-                    require_same(self.tracer.tree(member.expr, time), self.tracer.tree(again, time))
-        return found
-
     def _constraint(self, where: Slice, component: Any) -> None:
-        members = self._members(where)
+        members = self.rules.members(where)
         if members and not any(member.active for member in members.values()):
             return
         ends = (self.tracer.start, self.tracer.end)
@@ -190,53 +124,10 @@ class _Reader:
                 f"it is deactivated at the single time {off[0]:g}, which has no effect in continuous time; "
                 "return pyo.Constraint.Skip from its rule for the years in which it does not hold"
             )
-        self._add(where.name, self._member_pieces(where), doc=component.doc or "")
-
-    def _add(self, name: str, traced: Traced, **details: Any) -> None:
-        pieces, singles, conditions = traced
-
-        def form(tree: Tree | None) -> Any:
-            return tree and substitute(
-                tree, lambda leaf: ("num", None) if leaf[0] == "data" else split_numbers(leaf)[0] or leaf
-            )
-
-        if len(pieces) > 1 and all(tree and tree[0] == "==" for _, _, tree in pieces):
-            body = _joined([(left, right, tree and ("-", *tree[1:])) for left, right, tree in pieces])
-            self.system.relations.append(Relation(name, ZERO, body, ZERO, **details))
-        else:
-            for left, right, tree in pieces:
-                if tree is not None:
-                    first, last = left == self.tracer.start, right == self.tracer.end
-                    window = (-np.inf if first else left, np.inf if last else right)
-                    closed = form(singles.get(left, tree)) == form(tree)
-                    self.system.relations.append(
-                        relation(name, tree, window=window, closed=closed, **details)
-                    )
-        # A rule may say something else at a single time, such as an initial or terminal condition.
-        for time, tree in (singles | conditions).items():
-            beside = [form(piece[2]) for piece in pieces if piece[0] <= time <= piece[1]]
-            if tree and (time in conditions or not (form(tree) in beside or self._is_variant(tree, pieces))):
-                found = relation(name, _at_time(tree, time), **details)
-                self.system.points.append(replace(found, name=f"{name} at t = {time:g}"))
-
-    @staticmethod
-    def _is_variant(tree: Tree, pieces: list[Piece]) -> bool:
-        """Whether a sampled rule's tree at one time is only Pyomo's simplification of its usual one."""
-
-        def variables(tree: Tree) -> tuple[str, set[Tree]]:
-            return tree[0], {node for node in nodes(tree) if node[0] in ("path", "free")}
-
-        sampled = [t for _, _, t in pieces if t and any(node[0] == "data" for node in nodes(t))]
-        return any(variables(tree) == variables(other) for other in sampled)
-
-    def _members(self, where: Slice) -> dict[float, Any]:
-        located = {time: where.locate(self.model, time) for time in self.tracer.declared}
-        return {
-            t: owner[index] for t, (owner, index) in located.items() if owner is not None and index in owner
-        }
+        self.rules.add(where.name, self.rules.of_members(where), doc=component.doc or "")
 
     def _path(self, where: Slice, component: Any) -> None:
-        name, members = where.name, self._members(where)
+        name, members = where.name, self.rules.members(where)
         for member in members.values():
             require_continuous(member)
         path = Path(name, "plain", self._guess(where, members), doc=component.doc or "")
@@ -336,7 +227,7 @@ class _Reader:
             )
             return None if low is None and high is None else (low, component[index], high)
 
-        self._add(label, self._pieces(where, rule)._replace(singles={}), bound=True)
+        self.rules.add(label, self.rules.trace(where, rule)._replace(singles={}), bound=True)
         low, high = sides[0][1], sides[1][1]
         if low > -np.inf or high < np.inf:
             self.system.relations.append(Relation(label, ("num", low), leaf, ("num", high), bound=True))
@@ -365,10 +256,3 @@ class _Reader:
 
 def _interval(low: float | None, high: float | None) -> tuple[float, float]:
     return -np.inf if low is None else float(low), np.inf if high is None else float(high)
-
-
-def _at_time(tree: Tree, time: float) -> Tree:
-    def fix(leaf: Tree) -> Tree:
-        return ("at", leaf[1], time) if leaf[0] == "path" else ("num", time) if leaf[0] == "t" else leaf
-
-    return substitute(tree, fix)

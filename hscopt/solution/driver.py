@@ -14,6 +14,7 @@ import numpy as np
 
 from hscopt.control.mesh import Mesh, uniform_mesh
 from hscopt.control.reading import read_model
+from hscopt.control.system import System
 from hscopt.errors import SolveError
 from hscopt.inputs.profiles import Profile
 from hscopt.nlp.backends import Outcome
@@ -88,14 +89,15 @@ def solve_model(
 def optimise(
     model: Any, settings: Settings | None = None, start: Solution | None = None, reuse: bool = True
 ) -> Solution:
-    """Solve an undiscretised model, or simulate one without controls. Check `.verified` of the result.
+    """Solve an undiscretised model (or its System), or simulate one without controls.
 
-    `start` is a solution of a similar model to start from. The last few solutions are remembered by all
-    that determines them, so a model that differs only in what it reports is not solved again; turn
-    `reuse` off to search for another local optimum.
+    Check `.verified` of the result. `start` is a solution of a similar model to start from. The last few
+    solutions are remembered by all that determines them, so a model that differs only in what it reports
+    is not solved again; turn `reuse` off to search for another local optimum.
     """
     began = perf_counter()
-    settings, problem = settings or current_settings(), Problem(read_model(model))
+    settings = settings or current_settings()
+    problem = Problem(model if isinstance(model, System) else read_model(model))
     key = (problem.fingerprint or "", repr(settings))
     reuse = reuse and problem.fingerprint is not None and not settings.profile.verbose
     if reuse and key in _solved:

@@ -165,7 +165,7 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     close widens with the passes made.
     """
     mesh = residuals.iterate.mesh
-    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100 * 2 ** max(passes - 2, 0)
+    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 20 * 2 ** max(passes - 4, 0)
     found = [
         time for time in all_switches(residuals.iterate) if time not in residuals.iterate.problem.system.times
     ]
