@@ -24,6 +24,7 @@ from hscopt.control.slices import slice_of, time_position, without_time
 from hscopt.control.trees import (
     Tree,
     Unsupported,
+    has_variables,
     is_number,
     nodes,
     require_continuous,
@@ -68,6 +69,7 @@ class Tracer:
         self.start, self.end = float(time.first()), float(time.last())
         self.hair = hair(self.start, self.end)
         self.changes: set[float] = set()
+        self._constants: dict[int, Tree] = {}  # the trees of scalar Params, and of Expressions of them
         self._timed = [item for item in model.component_objects() if _is_timed(item)]
 
     def tree(self, expression: Any, now: Any = None) -> Tree | None:
@@ -83,6 +85,8 @@ class Tracer:
         def leaf(node: Any) -> Tree:
             if is_number(node):
                 return ("num", float(node))
+            if id(node) in self._constants:
+                return self._constants[id(node)]
             if isinstance(node, _Clock):
                 return ("t",)
             if isinstance(node, GetItemExpression):
@@ -92,7 +96,10 @@ class Tracer:
                 return ("num", float(node.value))
             if not hasattr(type(node), "parent_component"):
                 raise unsupported(node)
-            return self._member(node, now, walk)
+            found = self._member(node, now, walk)
+            if node.parent_block() is self.model and node.index() is None and not has_variables(found):
+                self._constants[id(node)] = found
+            return found
 
         if not isinstance(expression, tuple):
             return walk(expression)
@@ -113,9 +120,9 @@ class Tracer:
 
     def _member(self, node: Any, now: Any, walk: Callable[[Any], Tree]) -> Tree:
         component = node.parent_component()
-        if component.parent_block() is None:  # the units of pyo.units belong to no model
+        if component is None or component.parent_block() is None:  # the units of pyo.units belong to no model
             if is_potentially_variable(node):
-                raise Unsupported(f"it uses {node.name}, which was deleted from the model; declare it again")
+                raise Unsupported("it uses a component that was deleted afterwards; declare it again")
             return ("num", float(pyo.value(node)))
         where, time = slice_of(_undelayed(component, node.index()), node.index())
         if isinstance(component, Integral):

@@ -135,7 +135,7 @@ def refinement_factors(
 
 def state_factors(errors: Array, path_limit: float) -> Array:
     """Once a mesh must change, elements that only just pass are refined too, which saves passes."""
-    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 4 else 4), 4)
+    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), 4)
 
 
 def marching_factors(residuals: Residuals, path_limit: float) -> Array:
@@ -165,7 +165,7 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     close widens with the passes made.
     """
     mesh = residuals.iterate.mesh
-    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 20 * 2 ** max(passes - 4, 0)
+    slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100 * 2 ** max(passes - 2, 0)
     found = [
         time for time in all_switches(residuals.iterate) if time not in residuals.iterate.problem.system.times
     ]

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hscopt.control.mesh import RADAU
+from hscopt.control.trees import LEAVES, Tree, variables_of
 from hscopt.errors import InputError, SolveError
 from hscopt.solution.driver import optimise
+from hscopt.solution.settings import Settings
 from hscopt.solution.solution import Solution
 from hscopt.studies.case import Amendment, Case, Values
 
@@ -121,37 +123,50 @@ def run(case: Case, target: str, start: Run | None = None, amend: Amendment | No
             and found.solution.iterate.problem.has_kinks
             and found.solution.objective is not None
         ):
-            return _best_start(found, amend, warm is not None)
+            return replace(found, solution=_best_start(found.solution, case.settings, warm is not None))
     return found
 
 
-def _best_start(found: Run, amend: Amendment | None, was_warm: bool) -> Run:
+def _best_start(best: Solution, settings: Settings, was_warm: bool) -> Solution:
     """Below R_m red knots have no value, so the problem is not concave: saving them and writing them off
-    can both be local optima. Where rents alone would take them near R_m, start from that path too."""
-    case, best, problem = found.case, found.solution, found.solution.iterate.problem
-    # At first only the paths' whereabouts matter. Across a sweep of w the rents-only one is remembered.
-    rough = replace(case.settings, scheme=RADAU, elements=None, tol=1e-3)
+    can both be local optima. Where writing them off would take them near R_m, start from that path too."""
+    problem, system = best.iterate.problem, best.system
+    # At first only the paths' whereabouts matter. Across a sweep of w the written-off one is remembered.
+    rough = replace(settings, scheme=RADAU, elements=None, tol=1e-2)
+    written_off = replace(
+        system, integrals={name: _without_knots(tree) for name, tree in system.integrals.items()}
+    )
     try:
-        rents_only = optimise(case.build("ssfm", amend), rough)
-    except SolveError:
-        return found
+        rents_only = optimise(written_off, rough, best)
+    except (InputError, SolveError) as error:
+        problem.notes.append(f"No path that writes the red knots off was found to compare with ({error}).")
+        return best
     iterate = rents_only.iterate
     if iterate.problem.slots != problem.slots:
-        return found
-    if problem.running.kinks(iterate.at_points, iterate.mesh.inner_times).min(initial=np.inf) > 0.05:
-        return found
+        return best
+    if problem.running.kinks(iterate.at_points, iterate.mesh.inner_times).min(initial=np.inf) > 0.1:
+        return best
     for start in (rents_only, None)[: 1 + was_warm]:
         try:
-            other = optimise(case.build(found.target, amend), rough, start, reuse=False)
+            other = optimise(system, replace(rough, tol=1e-3), start, reuse=False)
             if _differ(other, best):
-                other = optimise(case.build(found.target, amend), case.settings, other, reuse=False)
+                other = optimise(system, settings, other, reuse=False)
                 # A better path that fails its checks is still evidence that ours is not the optimum.
-                margin = 10 * case.settings.tol * abs(best.objective or 0) * (best.verified - other.verified)
+                margin = 10 * settings.tol * abs(best.objective or 0) * (best.verified - other.verified)
                 if problem.sign * ((best.objective or 0) - (other.objective or 0)) > margin:
                     best = other
         except SolveError as error:
             problem.notes.append(f"A second start found no solution ({error}).")
-    return replace(found, solution=best)
+    return best
+
+
+def _without_knots(tree: Tree) -> Tree:
+    """The tree with every choice that depends on the red knots settled as if there were none."""
+    if tree[0] in LEAVES:
+        return tree
+    if tree[0] == "if" and tree[1][0] in ("<", "<=") and variables_of(tree[1]) == [("path", "knots")]:
+        return _without_knots(tree[2] if variables_of(tree[1][1]) else tree[3])
+    return (tree[0], *map(_without_knots, tree[1:]))
 
 
 def _differ(first: Solution, second: Solution) -> bool:
