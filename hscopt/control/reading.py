@@ -11,7 +11,7 @@ from pyomo.dae import DerivativeVar, Integral
 from hscopt.control.delay import DelayedVar
 from hscopt.control.mesh import Array
 from hscopt.control.relations import RuleReader, joined, relation
-from hscopt.control.rules import interpolate_tables
+from hscopt.control.rules import interpolate_tables, renew_members
 from hscopt.control.slices import (
     Slice,
     all_slices,
@@ -57,6 +57,8 @@ class _Reader:
         self.rules = RuleReader(model, self.tracer, self.system, self.states)
 
     def read(self) -> System:
+        if self.rules.replaced:
+            renew_members(self.model, self.slices, self.tracer.declared)
         for where, component in self.slices:
             if component.doc:
                 self.system.docs[where.name] = component.doc

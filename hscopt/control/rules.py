@@ -52,6 +52,19 @@ def has_replacements(model: Any) -> bool:
     return any(item is None for block in model.block_data_objects() for item, _ in block._decl_order)
 
 
+def renew_members(model: Any, slices: list[tuple[Slice, Any]], times: list[float]) -> None:
+    """After a replacement, give the Constraints and Expressions at the listed times what their rules say."""
+    for where, component in slices:
+        if component.ctype in (pyo.Constraint, pyo.Expression) and where.timed and not where.in_timed_block:
+            if component._rule is None or component._rule.contains_indices():
+                continue
+            for time in times:
+                if (index := where.locate(model, time)[1]) in component._data and component[index].active:
+                    result = component._rule(component.parent_block(), index)
+                    if result is not pyo.Constraint.Skip:
+                        component[index].set_value(result)
+
+
 def require_same(declared: Tree | None, again: Tree | None) -> None:
     if declared != again and not alike(declared, again):
         raise Unsupported(_CHANGED)

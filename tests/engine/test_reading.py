@@ -42,12 +42,14 @@ def test_an_expression_edited_member_by_member_is_refused():
 
 
 def test_a_replaced_component_stands_in_every_rule():
-    m = integrator()
+    m = integrator(times=[0.5])
     m.price = pyo.Param(initialize=1)
-    selling(m, lambda m, t: m.price)
+    m.sales = pyo.Expression(m.t, rule=lambda m, t: m.price * m.u[t])
+    with_cost(m, lambda m, t: m.u[t] ** 2 - m.sales[t])
     m.del_component(m.price)
     m.price = pyo.Param(initialize=2)
     assert solve_model(m).objective == pytest.approx(-1)
+    assert CompiledModel(discretize(m, elements=2)).solve().objective == pytest.approx(-1)
 
 
 def test_a_discount_factor_computed_at_the_two_ends_is_not_made_a_straight_line():
