@@ -1,8 +1,6 @@
 """The calibration, against the supplement and against an independent integration of its model."""
 
 import json
-import subprocess
-import sys
 from itertools import cycle
 
 import numpy as np
@@ -10,11 +8,13 @@ import pytest
 from calibration_oracle import TRUTH, annual, history, series, supported, targets
 from scipy.integrate import solve_ivp
 from scipy.interpolate import PchipInterpolator
+from typer.testing import CliRunner
 
 import hscopt
 from hscopt._paths import FORMULATIONS
 from hscopt.assessment.calibration import fit
 from hscopt.assessment.calibration.evidence import Evidence
+from hscopt.cli.app import build_app
 from hscopt.studies.case import Case
 
 PRINTED = {"crabs_left": 0.085, "knots_left": 0.115, "peak_ratio": 106.9}
@@ -59,8 +59,8 @@ def test_the_curves_pass_through_the_anchors_and_the_surveys_of_birders(bare):
 
 def test_the_scenario_file_runs_as_it_is(bare, tmp_path):
     scenario = bare.save(tmp_path / "fit") / "scenario.toml"
-    command = [sys.executable, "-m", "hscopt", "compare", "--scenario", scenario, "--json"]
-    found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    command = ["compare", "--scenario", str(scenario), "--set", "T=40", "--set", "npv_years=40", "--json"]
+    found = json.loads(CliRunner().invoke(build_app(), command).stdout)
     assert found["parameters"]["entry_speed"] == bare.estimates["gamma"]
     assert found["parameters"]["discount_rate"] == 0.04
     assert found["plans"]["econ-ebfm"]["status"] == "optimal"
@@ -159,3 +159,10 @@ def test_an_edit_that_the_calibration_cannot_see_fails_its_checks(tmp_path):
     folder = edited(tmp_path, "open_access.py", ".fix(p.crab_capacity)", ".fix(p.crab_capacity / 2)")
     found = hscopt.calibrate(formulations=folder, fit=False)
     assert "same_history" in found.failure and found.scenario is None
+
+
+def test_a_survey_that_starts_after_the_decline_does_not_date_it():
+    given = series(history(**TRUTH))
+    given["crabs"] = given["crabs"].query("year >= 2003")
+    observed = hscopt.calibrate(**given, fit=False).metrics.set_index("item")["observed"]
+    assert np.isnan(observed["A2"]) and -20 < observed["B2"] < -10

@@ -103,6 +103,8 @@ def observed_metrics(evidence: Evidence, years: float) -> dict[str, float]:
             times = np.arange(stock.index[0], stock.index[-1], _STEP)
             curve = pd.Series(CubicSpline(stock.index, stock)(times), times)
             found |= _stock_metrics(name, stock, curve, evidence.end)
+            if stock.index[0] > -years / 3:  # it starts too late to have seen the decline
+                del found[f"{name}_steepest"]
     if evidence.landings is not None:
         found |= _harvest_metrics(evidence.landings.loc[:0].rename(lambda t: t - 0.5))
     found |= {f"{name}_decline": 1 - evidence.targets[f"{name}_left"] for name in ("crabs", "knots")}

@@ -160,8 +160,9 @@ def _plans(record: Record) -> Chart:
             top.plot(rows["year"], rows["mean"] / 1e6, label=f"Egg mortality: {curve}", **style.series(index))
             top.fill_between(rows["year"], rows["p05"] / 1e6, rows["p95"] / 1e6, **style.band(index))
         top.set(title=style.text(plan), ylabel=_SPAWNERS)
-        bottom.step(path["year"], 100 * path["share_harvested"], where="post", **own)
+        bottom.step(path["year"], 100 * path["share_harvested"], where="post", color=own["color"])
         bottom.set_ylabel("Share taken (%)")
+        bottom.update_datalim([(path["year"].iloc[0], 0)])
         style.calendar_axis(bottom, record.inputs["first_year"] - 1)
     caption = (
         "Each plan's harvest rate, the females it expects, and the spawners that the age-structured model "
