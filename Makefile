@@ -7,7 +7,7 @@ run: .venv/.run
 	$(BIN)/hscopt compare --out out/compare
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -20,6 +20,7 @@ wheel: .venv/.dev
 
 results: .venv/.run
 	$(BIN)/hscopt reproduce --out results
+	$(BIN)/python docs/regenerate.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
