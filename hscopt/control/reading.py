@@ -188,11 +188,11 @@ class _Reader:
         name, leaf = where.name, ("path", where.name)
         levels = {member.value for member in members.values()}
         if self.system.paths[name].kind != "state" and all(member.fixed for member in members.values()):
-            declared = self._starting_values(where)
+            initial = self._starting_values(where)
             as_declared = all(
-                declared.get(time) == members[time].value for time in (min(members), max(members))
+                initial.get(time) == members[time].value for time in (min(members), max(members))
             )
-            if len(levels) > 1 or None in levels or (as_declared and len(set(declared.values())) > 1):
+            if len(levels) > 1 or None in levels or (as_declared and len(set(initial.values())) > 1):
                 raise Unsupported("it is fixed only at the listed times; use a constraint with a rule of t")
             level = ("num", float(levels.pop()))
             self.system.relations.append(

@@ -66,7 +66,8 @@ def find_switches(iterate: Iterate, slack: Array) -> list[Switch]:
             switches.append(Switch(_locate(iterate, slack, run, 1), True))
         if run[-1] < len(slack) - 1:
             switches.append(Switch(_locate(iterate, slack, run[::-1], -1), False))
-    return switches
+    start, end = iterate.mesh.edges[[0, -1]].tolist()  # following a trend back can lead out of the horizon
+    return [Switch(min(max(switch.time, start), end), switch.releases) for switch in switches]
 
 
 def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float:
@@ -94,7 +95,7 @@ def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float
     # A control that leaves its limit gradually: follow it back to where it meets the limit.
     # The last points "at the limit" may only have been too near it to tell.
     curve = trend(run[:3], 2)
-    unseen = 2 * _BINDS / max(np.polyval(np.polyder(curve), 0), _BINDS / 100)
+    unseen = 2 * _BINDS / max(float(np.polyval(np.polyder(curve), 0)), _BINDS / 100)
     reach = max(0.5, 0.3 * mesh.widths[(run[0] - direction) // count] / span) + unseen
     roots = np.roots(curve)
     roots = roots[np.isreal(roots) & (roots.real > -reach) & (roots.real < 1)].real

@@ -8,7 +8,7 @@ import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from toy import integrator, regulator, with_cost
 
-from hscopt import SolveError, solve_model
+from hscopt import DelayedVar, SolveError, solve_model
 from hscopt.solution.steady import steady_state
 
 POSITIVE = {"within": pyo.NonNegativeReals}
@@ -122,6 +122,23 @@ def test_an_integral_in_a_constraint_leaves_no_late_year_undetermined():
     x, value = solution("x", 230), -solution.shadow_prices["enough"]
     assert 0.5 - x / 100 + value / (1 - logistic(x) / 50) == pytest.approx(0.1, rel=1e-4)  # the golden rule
     assert solution.notes == []
+
+
+def test_a_lockdown_holds_a_delayed_epidemic_at_the_hospitals_capacity():
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 200))
+    m.s, m.i, m.u = pyo.Var(m.t, **POSITIVE), pyo.Var(m.t, **POSITIVE), pyo.Var(m.t, bounds=(0, 0.7))
+    m.ds, m.di = DerivativeVar(m.s), DerivativeVar(m.i)
+    m.i_lag = DelayedVar(m.i, delay=5, history=100)
+    m.s[0].fix(1e6), m.i[0].fix(100)
+    m.cases = pyo.Expression(m.t, rule=lambda m, t: 0.4 * (1 - m.u[t]) * m.s[t] * m.i_lag[t] / 1e6)
+    m.falls_ill = pyo.Constraint(m.t, rule=lambda m, t: m.ds[t] == -m.cases[t])
+    m.recovers = pyo.Constraint(m.t, rule=lambda m, t: m.di[t] == m.cases[t] - 0.1 * m.i[t])
+    m.capacity = pyo.Constraint(m.t, rule=lambda m, t: m.i[t] <= 5e4)
+    solution = solve_model(maximising(m, lambda m, t: -(m.u[t] ** 2 + 1e-6 * m.i[t])))
+    assert solution.table()["t"].iloc[[0, -1]].tolist() == [0, 200]
+    # At capacity each case causes exactly one more.
+    assert 4 * (1 - solution("u", 110)) * solution("s", 110) / 1e6 == pytest.approx(1, rel=1e-2)
 
 
 def test_a_start_on_the_worst_path_is_not_reported_as_the_best():
