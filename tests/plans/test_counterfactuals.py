@@ -1,11 +1,18 @@
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
+from hscopt.control.reading import read_model
+from hscopt.solution.driver import optimise
+from hscopt.solution.problem import Problem
+from hscopt.solution.settings import Settings
 from hscopt.solution.steady import steady_state
-from hscopt.studies.plans import solve_plan
+from hscopt.studies.case import Case
+from hscopt.studies.plans import _best_start, run, solve_plan
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "counterfactuals.py"))
 
@@ -24,7 +31,7 @@ def test_red_knots_that_start_below_their_valued_number():
     assert found.summary["moratorium_years"] == pytest.approx(28.22, abs=0.01)
 
 
-def test_writing_the_birds_off_is_kept_where_it_is_better():
+def test_writing_the_birds_off_is_no_worse_than_ssfm():
     values = {"p": 3, "rho": 0.15, "T1": 45, "w": 0.01, "alpha": 0}
     found, rents_only = (solve_plan(plan, values).summary for plan in ("econ-ebfm", "ssfm"))
     assert found["npv_total_horizon"] >= rents_only["npv_total_horizon"] * (1 - 1e-6)
@@ -72,3 +79,21 @@ def test_values_at_the_edge_of_their_range(values):
     found, rents_only = (solve_plan(plan, values).summary for plan in ("econ-ebfm", "ssfm"))
     assert found["npv_total_horizon"] >= rents_only["npv_total_horizon"] * (1 - 1e-6)
     assert found["npv_rents_horizon"] <= rents_only["npv_rents_horizon"] * (1 + 1e-6)
+
+
+def test_a_worse_optimum_gives_way_to_the_written_off_start():
+    case = Case().with_values({"p": 3, "rho": 0.12, "w": 0.01, "alpha": 0})
+    saved = optimise(case.with_values({"w": 30, "alpha": 1}).build("econ-ebfm"), Settings.of(tol=1e-3))
+    # Put the path that saves the birds, with its value at these parameters, in the first solve's place.
+    problem = Problem(read_model(case.build("econ-ebfm")))
+    iterate = replace(saved.iterate, problem=problem, width=1e-3)
+    best = _best_start(replace(saved, iterate=iterate), case.settings, was_warm=False)
+    assert best("knots", 50) < 8.719 < saved("knots", 50)
+    assert best.objective == pytest.approx(run(case, "ssfm").solution.objective, rel=1e-5)
+
+
+def test_a_moratorium_that_fades_out_ends_where_the_shadow_price_meets_the_price():
+    values = {"w": 0.43824, "alpha": 1}
+    fine = solve_plan("econ-ebfm", values, Case(settings=Settings.of(elements=1000))).solution
+    end = brentq(lambda t: fine.costate("crabs", t, current=True) - 0.9, 19, 20.5)
+    assert solve_plan("econ-ebfm", values).summary["moratorium_years"] == pytest.approx(end, abs=0.01)
