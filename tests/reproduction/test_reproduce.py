@@ -2,6 +2,7 @@ import json
 import math
 
 import pytest
+from committed_results import stale_tables
 from typer.testing import CliRunner
 
 import hscopt
@@ -128,3 +129,7 @@ def test_an_edit_that_changes_a_published_result_exits_3(tmp_path):
     assert "has moved" in claims["unadjusted_male_abundance"]["cause"]
     assert claims["chapman"].keys() >= {"source", "claim", "published", "computed", "verdict"}
     assert not claims["chapman"]["unexpected"]
+
+
+def test_the_committed_results_agree_with_the_code(ledger):
+    assert stale_tables(ledger) == [], "run `make results`"

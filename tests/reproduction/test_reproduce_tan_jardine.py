@@ -1,6 +1,7 @@
 """Tan and Jardine's part of the ledger."""
 
 import pytest
+from committed_results import stale_tables
 
 from hscopt.api.reproduce import reproduce
 
@@ -30,3 +31,13 @@ def test_what_needs_the_authors_series_has_no_data_and_a_misprint_differs(ledger
 def test_the_papers_figures_are_drawn(ledger):
     figures = ("effort_and_harvest", "stocks", "knot_growth", "shadow_price", "supplement-capacity")
     assert {f"tan-{name}" for name in figures} <= set(ledger.plot())
+
+
+def test_the_committed_results_agree_with_the_code(ledger):
+    assert stale_tables(ledger) == [], "run `make results`"
+
+
+def test_a_changed_value_makes_them_stale(ledger, monkeypatch):
+    summary = ledger.tables["tan-summary"]
+    monkeypatch.setitem(ledger.tables, "tan-summary", summary.assign(npv_rents=summary["npv_rents"] + 0.05))
+    assert stale_tables(ledger) == ["tan-summary"]
