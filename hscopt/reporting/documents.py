@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from datetime import date
+from io import BytesIO
 from pathlib import PurePath
 from typing import Any
 
@@ -32,7 +33,10 @@ def plain(value: Any, *, strict: bool = True) -> Any:
 
 def dumps(value: Any) -> str:
     """One strict JSON document, in ASCII so that it survives any terminal."""
-    return json.dumps(plain(value), indent=2, allow_nan=False)
+    text = BytesIO()  # json.dumps would hold every fragment of a large sweep at once
+    for fragment in json.JSONEncoder(indent=2, allow_nan=False).iterencode(plain(value)):
+        text.write(fragment.encode("ascii"))
+    return text.getvalue().decode("ascii")
 
 
 def non_finite(value: Any, place: tuple[str | int, ...] = ()) -> Iterator[list[str | int]]:
