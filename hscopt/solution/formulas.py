@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from hscopt.control.trees import Tree, substitute
-from hscopt.nlp.kernel import Kernel
+from hscopt.nlp.kernel import Kernel, kernel_of
 from hscopt.nlp.symbolic import Array, Batch, Translator, column
 
 
@@ -48,6 +48,10 @@ class Formulas:
     @property
     def kernel(self) -> Kernel:
         return _kernel(*self._compiled)
+
+    def kernel_at(self, width: float) -> Kernel:
+        """The kernel for one rounding width. Without rounding, a leaner one will do."""
+        return self.kernel if width or not self.has_kinks else kernel_of(*self._compiled)
 
     @property
     def has_kinks(self) -> bool:
