@@ -172,7 +172,11 @@ class Transcription:
         ) -> Block:
             constants = formulas.constants(times, self.width)
             return Block(
-                formulas.kernel_at(self.width), gather, offset, constants, selection(scatter[0], outputs, scatter[1])
+                formulas.kernel_at(self.width),
+                gather,
+                offset,
+                constants,
+                selection(scatter[0], outputs, scatter[1]),
             )
 
         mixed = [None if i in problem.on_states else place for i, place in enumerate(self.placements)]

@@ -74,7 +74,7 @@ def _finding(plans: dict[str, Any], years: float) -> str:
     best, second, *_ = sorted(totals, key=totals.__getitem__, reverse=True)
     moratorium = plans[best]["moratorium_years"]
     start = (
-        f"closes the fishery for its first {moratorium:.1f} years" if moratorium else "needs no moratorium"
+        f"closes the fishery for its first {moratorium:.2f} years" if moratorium else "needs no moratorium"
     )
     return (
         f"{plan_name(best)} is worth most: ${totals[best]:,.2f} million over {years:g} years, which is "
