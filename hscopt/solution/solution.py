@@ -129,6 +129,11 @@ class Solution:
             notes.append(
                 f"After t = {until:.4g} the path is feasible, but discounting leaves it undetermined."
             )
+        if self.verified and (gap := self.checks["resimulation_states"].value) > 1e-3:
+            notes.append(
+                f"This is a rough solution: its states are off by up to {gap:.1%}, and figures computed from "
+                "them can be off by more. The default scheme, mesh and tolerance are more accurate."
+            )
         if problem.states and self.discount_factor is None and may_be_discounted(problem.cost):
             notes.append(
                 "No discount factor was recognised, so current values equal present values. "

@@ -109,6 +109,7 @@ def test_red_knots_add_nothing_to_the_shadow_price_under_ssfm():
 def test_eulers_scheme_approaches_the_same_values():
     first, second = (hscopt.solve("econ-ebfm", scheme="euler", elements=n, tol=0.1) for n in (1000, 2000))
     assert 2 * second.objective - first.objective == pytest.approx(87.92424, rel=3e-4)
+    assert "rough solution" in repr(second)
 
 
 def test_a_fixed_mesh_of_200_elements_is_verified():
