@@ -16,7 +16,7 @@ import hscopt
 from hscopt.solution.driver import forget
 from hscopt.studies.plans import solve_plan
 
-SAMPLE = 6
+SAMPLE = 30
 
 
 def cpu_seconds() -> float:
@@ -36,15 +36,18 @@ if __name__ == "__main__":
     )
 
     solve_plan("ssfm")  # the sample should not pay for imports
-    gap, began = 0.0, process_time()
+    gap, shift, began = 0.0, 0.0, process_time()
     for index in np.random.default_rng(7).choice(len(gains), SAMPLE, replace=False):
         point = {name: float(gains[name][index]) for name in ("w", "alpha")}
         forget()
         for plan in result.plans:
-            alone = solve_plan(plan, point).summary["npv_total"]
-            gap = max(gap, abs(rows.npv_total[*point.values(), plan] / alone - 1))
+            alone = solve_plan(plan, point).summary
+            row = rows.loc[*point.values(), plan]
+            gap = max(gap, abs(row.npv_total / alone["npv_total"] - 1))
+            shift = max(shift, abs(row.moratorium_years - alone["moratorium_years"]))
     ratio = (process_time() - began) / SAMPLE * len(gains) / used
     print(f"{SAMPLE} points alone: {ratio:.1f} times the CPU a point; NPVs differ by at most {gap:.1e}")
+    print(f"and moratoria by at most {shift:.3f} years")
     if sys.argv[1:]:
         result.save(sys.argv[1])
     sys.exit(not result.ok)

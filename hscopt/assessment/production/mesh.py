@@ -9,7 +9,7 @@ from numpy.polynomial import Legendre
 
 _ORDER = 4
 _ROOTS = (Legendre.basis(_ORDER) - Legendre.basis(_ORDER - 1)).roots()
-_NODES = np.append(0.0, (np.sort(np.asarray(_ROOTS, dtype=float)) + 1) / 2)
+_NODES = np.append(0.0, (np.sort(np.real(_ROOTS)) + 1) / 2)
 _POWERS = np.arange(_ORDER + 1)
 _SLOPES = (_POWERS * _NODES[1:, None] ** (_POWERS - 1.0)) @ np.linalg.inv(np.vander(_NODES, increasing=True))
 _WEIGHTS = np.linalg.solve(np.vander(_NODES[1:], increasing=True).T, 1 / _POWERS[1:])
