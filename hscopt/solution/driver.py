@@ -261,6 +261,8 @@ class _Search:
         solve = partial(self._attempt, transcription, self.settings.profile)
         found = first_solution(guess, solve, transcription) if self.iterate is None else solve(guess)
         self.iterate = found if isinstance(found, Iterate) else None
+        if self.iterate is not None:
+            self.rounding.update(Residuals(self.iterate))
 
     def _fit_mesh_to_guess(self) -> None:
         """Refining for the simulated path costs less than a solve, and on too coarse a mesh the
