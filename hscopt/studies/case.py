@@ -24,7 +24,6 @@ from hscopt.studies import instruments as levers
 PLANS = {"open-access": "open_access", "ssfm": "ssfm", "bio-ebfm": "bio_ebfm", "econ-ebfm": "econ_ebfm"}
 _MODULES = PLANS | {POLICY: "evaluated_policy"}
 Values = Mapping[str, Any] | Parameters | None
-Amendment = Callable[[Any], None]
 
 
 @dataclass(frozen=True)
@@ -107,9 +106,9 @@ class Case:
     def takes_parameters(self, target: str) -> bool:
         return bool(inspect.signature(self._builder(target)).parameters)
 
-    def build(self, target: str, amend: Amendment | None = None) -> Any:
-        """The target's undiscretised model with the instruments, after `amend` has changed it in place."""
-        model = self._build(target, amend)[0]
+    def build(self, target: str) -> Any:
+        """The target's undiscretised model with the instruments."""
+        model = self._build(target)[0]
         if self.instruments:
             with self.blaming(target):
                 levers.require_feasible(self, target)
@@ -117,7 +116,7 @@ class Case:
 
     def settable(self, target: str) -> dict[str, float]:
         """The value of every name that can be set for this target."""
-        seen = self._build(target, None)[1]
+        seen = self._build(target)[1]
         return (self.parameters.values() if self.takes_parameters(target) else {}) | seen
 
     def check_names(self, targets: Sequence[str], names: Sequence[str] | None = None) -> None:
@@ -182,7 +181,7 @@ class Case:
             raise InputError(f"{self.path(target)}: build takes no argument, or one: the parameters")
         return builder
 
-    def _build(self, target: str, amend: Amendment | None) -> tuple[Any, dict[str, float]]:
+    def _build(self, target: str) -> tuple[Any, dict[str, float]]:
         builder, takes = self._builder(target), self.takes_parameters(target)
         arguments = [self.parameters] if takes else []
         with self.blaming(target), self.building(takes) as seen:
@@ -194,6 +193,4 @@ class Case:
                 )
             if self.instruments or target == POLICY:
                 levers.apply(self, target, model)
-            if amend is not None:
-                amend(model)
         return model, seen

@@ -13,7 +13,7 @@ from hscopt.errors import InputError, SolveError
 from hscopt.solution.driver import optimise
 from hscopt.solution.settings import Settings
 from hscopt.solution.solution import Solution
-from hscopt.studies.case import Amendment, Case, Values
+from hscopt.studies.case import Case, Values
 
 _FISHERY = ("crabs", "knots", "effort", "harvest", "rent", "knot_value", "discount")
 _NPVS = ("npv_rents", "npv_conservation", "npv_total", "npv_rents_horizon", "npv_total_horizon")
@@ -110,14 +110,14 @@ class Run:
         return pd.concat([pd.DataFrame(first), table.drop(columns=list(first), errors="ignore")], axis=1)
 
 
-def run(case: Case, target: str, start: Run | None = None, amend: Amendment | None = None) -> Run:
-    """Solve a target. `start` is a run of it under similar values; `amend` changes the model first.
+def run(case: Case, target: str, start: Run | None = None) -> Run:
+    """Solve a target. `start` is a run of it under similar values.
 
     Raises SolveError if there is no solution. One that fails its checks is returned, with `.failure`.
     """
     warm = start.solution if start and not start.solution.iterate.width else None
     with case.blaming(target):
-        found = Run(target, case, optimise(case.build(target, amend), case.settings, warm))
+        found = Run(target, case, optimise(case.build(target), case.settings, warm))
         if (
             found.is_fishery
             and found.solution.iterate.problem.has_kinks
