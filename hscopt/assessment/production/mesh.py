@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Legendre
 
+from hscopt.control.mesh import lagrange
+
 _ORDER = 4
 _ROOTS = (Legendre.basis(_ORDER) - Legendre.basis(_ORDER - 1)).roots()
 _NODES = np.append(0.0, (np.sort(np.real(_ROOTS)) + 1) / 2)
-_POWERS = np.arange(_ORDER + 1)
-_SLOPES = (_POWERS * _NODES[1:, None] ** (_POWERS - 1.0)) @ np.linalg.inv(np.vander(_NODES, increasing=True))
-_WEIGHTS = np.linalg.solve(np.vander(_NODES[1:], increasing=True).T, 1 / _POWERS[1:])
+_SLOPES = lagrange(tuple(_NODES), _NODES[1:], derivative=True)
+_WEIGHTS = np.linalg.solve(np.vander(_NODES[1:], increasing=True).T, 1 / np.arange(1, _ORDER + 1))
 
 
 class Mesh:
