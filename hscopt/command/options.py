@@ -86,6 +86,7 @@ Scheme = Annotated[
     SchemeName, typer.Option(case_sensitive=False, help="Radau collocation, or explicit Euler."), str
 ]
 Elements = option(int, "N", "Use a fixed uniform mesh of N elements.", min=1)
+Points = option(int, "N", "Radau points in an element, 2 to 12. Default: chosen with the mesh.")
 Tol = option(float, "X", "The relative accuracy to aim for.", callback=_tolerance)
 Starts = option(int, "N", "How many starts to search from; 1 is a single solve.", min=1)
 TimeLimit = option(float, "SECONDS", "For each solve. Default: none, or 600 for a point or a draw.")
@@ -113,6 +114,7 @@ SOLVING = BUILDING | {
     "solver": Solver,
     "scheme": (Scheme, SchemeName.radau),
     "elements": Elements,
+    "points": Points,
     "tol": Tol,
     "starts": Starts,
     "time_limit": TimeLimit,

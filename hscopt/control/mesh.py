@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hscopt.errors import InputError, unknown
+from hscopt.inputs.values import whole
 
 Array = NDArray[Any]
 
@@ -27,24 +28,38 @@ class Scheme:
     most_elements: int
 
 
-_ROOT = 6**0.5
-_RADAU_POINTS = ((4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0)
-RADAU = Scheme(
-    "radau", _RADAU_POINTS, ((16 - _ROOT) / 36, (16 + _ROOT) / 36, 1 / 9), (0.0, *_RADAU_POINTS), 5, 200_000
-)
+MOST_POINTS = 12
+
+
+@cache
+def radau(count: int) -> Scheme:
+    """Radau IIA collocation: the roots of the difference of two Legendre polynomials, the last at 1."""
+    legendre = np.polynomial.legendre
+    roots = np.r_[np.sort(legendre.legroots([0] * (count - 1) + [-1, 1]))[:-1], 1.0]
+    weights = (1 + roots) / (count * legendre.legval(roots, [0] * (count - 1) + [1])) ** 2 / 2
+    points = tuple(((roots + 1) / 2).tolist())
+    return Scheme("radau", points, tuple(weights.tolist()), (0.0, *points), 2 * count - 1, 600_000 // count)
+
+
+RADAU = radau(3)
 EULER = Scheme("euler", (0.0,), (1.0,), (0.0, 1.0), 1, 1_000_000)
 SCHEMES = {scheme.name: scheme for scheme in (RADAU, EULER)}
 
 
-def scheme_named(name: str) -> Scheme:
+def scheme_named(name: str, points: Any = None) -> Scheme:
     if str(name).lower() not in SCHEMES:
         raise InputError(unknown("scheme", str(name), SCHEMES))
-    return SCHEMES[name.lower()]
+    scheme = SCHEMES[name.lower()]
+    if points is None:
+        return scheme
+    if scheme is EULER:
+        raise InputError("--points is for the radau scheme; Euler's has one point a step, so leave it out")
+    return radau(whole(points, "--points", 2, MOST_POINTS))
 
 
 def check_elements(elements: Any, scheme: Scheme) -> int:
-    whole = isinstance(elements, int | np.integer) and not isinstance(elements, bool)
-    if not whole or not 1 <= elements <= scheme.most_elements:
+    is_whole = isinstance(elements, int | np.integer) and not isinstance(elements, bool)
+    if not is_whole or not 1 <= elements <= scheme.most_elements:
         raise InputError(
             f"elements is {elements}; the {scheme.name} scheme takes a whole number "
             f"from 1 to {scheme.most_elements:,}"
@@ -61,14 +76,18 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 @cache
 def _monomials(nodes: tuple[float, ...], derivative: bool) -> Array:
-    coefficients = np.linalg.inv(np.vander(nodes, increasing=True))
-    return np.polynomial.polynomial.polyder(coefficients) if derivative else coefficients
+    """In powers of 2x - 1, which are far better conditioned than those of x."""
+    coefficients = np.linalg.inv(np.vander(2 * np.array(nodes) - 1, increasing=True))
+    return 2 * np.polynomial.polynomial.polyder(coefficients) if derivative else coefficients
 
 
 def lagrange(nodes: tuple[float, ...], at: Array, derivative: bool = False) -> Array:
     """The Lagrange basis of `nodes` (columns) at the points `at` (rows)."""
     coefficients = _monomials(nodes, derivative)
-    return np.vander(at, len(coefficients), increasing=True) @ coefficients
+    powers, centred = np.ones((len(coefficients), len(at))), 2 * at - 1
+    for power in range(1, len(powers)):
+        np.multiply(powers[power - 1], centred, out=powers[power])
+    return powers.T @ coefficients
 
 
 def hair(start: float, end: float) -> float:

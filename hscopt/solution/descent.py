@@ -46,7 +46,7 @@ _FIRM = {"mu_strategy": "monotone", "mu_init": 10.0}  # slower, and surer where 
 class Descent:
     def __init__(self, attempts: Attempts) -> None:
         self._attempts, problem = attempts, attempts.problem
-        self.settings = replace(attempts.settings, scheme=RADAU, elements=None, tol=0.01)
+        self.settings = replace(attempts.settings, scheme=RADAU, elements=None, points=3, tol=0.01)
         self.layout = fitted_to_guess(attempts, self.settings, Layout.coarse(attempts.declared), 64)
         self.coarse = Transcription(problem, self.layout.mesh(problem, self.settings), first_width(problem))
         self.found: list[Iterate] = []  # the distinct optima, best first

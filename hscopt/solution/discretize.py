@@ -25,14 +25,17 @@ from hscopt.solution.problem import Problem
 from hscopt.solution.restating import Restater
 
 
-def discretize(model: Any, scheme: str = "radau", elements: int = 200, edges: Any = None) -> Any:
+def discretize(
+    model: Any, scheme: str = "radau", elements: int = 200, edges: Any = None, points: int | None = None
+) -> Any:
     """Turn a Pyomo.DAE model into an ordinary Pyomo model, in place, and return it.
 
     The mesh has `elements` equal elements, with an edge on every time at which the model changes, or
-    else the given `edges`. The new equations are in the block `discretization`. The work is linear in
-    the mesh. `TransformationFactory("hscopt.discretize")` does the same.
+    else the given `edges`. A Radau element has three `points` unless told otherwise. The new equations are
+    in the block `discretization`. The work is linear in the mesh.
+    `TransformationFactory("hscopt.discretize")` does the same.
     """
-    method, problem = scheme_named(scheme), Problem(read_model(model), complete=False)
+    method, problem = scheme_named(scheme, points), Problem(read_model(model), complete=False)
     system = problem.system
     if edges is None:
         delays = [path.delay for path in system.paths.values()]

@@ -58,6 +58,7 @@ def solve_model(
     tol: float | None = None,
     starts: int | None = None,
     time_limit: float | None = None,
+    points: int | None = None,
 ) -> Solution:
     """Solve an undiscretised Pyomo.DAE model, or simulate one that has no controls.
 
@@ -65,8 +66,10 @@ def solve_model(
     formulation's `build`, it follows the options of the command that is running.
     """
     ambient = current_settings()
-    settings = Settings.of(solver, scheme or "radau", elements, tol, starts=starts, time_limit=time_limit)
-    if (solver, scheme, elements, tol, starts) == (None,) * 5:
+    settings = Settings.of(
+        solver, scheme or "radau", elements, tol, starts=starts, time_limit=time_limit, points=points
+    )
+    if (solver, scheme, elements, tol, starts, points) == (None,) * 6:
         settings = ambient
     limit = ambient.time_limit if time_limit is None else time_limit
     return optimise(model, replace(settings, time_limit=limit, progress=ambient.progress)).require_verified()

@@ -21,6 +21,7 @@ class Settings:
     elements: int | None = None
     tol: float = 1e-6
     starts: int | None = None  # None leaves the effort of the search to us
+    points: int | None = None  # in an element; None leaves them to us, on a mesh that is left to us
     # These two cannot change a solution, and so are no part of what identifies it.
     time_limit: float | None = field(default=None, repr=False, compare=False)
     progress: bool = field(default=True, repr=False, compare=False)
@@ -35,9 +36,10 @@ class Settings:
         verbose: bool = False,
         starts: int | None = None,
         time_limit: float | None = None,
+        points: int | None = None,
     ) -> "Settings":
         """Settings from the options that users give."""
-        method = scheme_named(scheme)
+        method = scheme_named(scheme, points)
         if elements is not None:
             elements = check_elements(elements, method)
         if tol is None:
@@ -46,7 +48,8 @@ class Settings:
             raise InputError(f"tol is {tol}; give a relative tolerance from 1e-10 to 0.1")
         starts = None if starts is None else whole(starts, "--starts", 1, MOST_STARTS)
         time_limit = None if time_limit is None else number(time_limit, "--time-limit", above=0)
-        return cls(load_profile(solver, verbose), method, elements, float(tol), starts, time_limit)
+        points = None if points is None else len(method.points)
+        return cls(load_profile(solver, verbose), method, elements, float(tol), starts, points, time_limit)
 
     @property
     def refines(self) -> bool:
@@ -70,6 +73,7 @@ class Settings:
             "solver_options": self.profile.options,
             "scheme": self.scheme.name,
             "elements": self.elements,
+            "points": self.points,
             "tol": self.tol,
             "starts": self.starts,
         }

@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
     solver: Location | None
     scheme: str
     elements: int | None
+    points: int | None
     tol: float | None
     starts: int | None
     time_limit: float | None

@@ -27,6 +27,7 @@ RESERVED = frozenset(
         "solver",
         "scheme",
         "elements",
+        "points_per_element",
         "notes",
         "warnings",
         "outcomes",
@@ -80,6 +81,7 @@ class Row(TypedDict):
     solver: NotRequired[str]
     scheme: NotRequired[str]
     elements: NotRequired[int]
+    points_per_element: NotRequired[int]
     notes: NotRequired[list[str]]
 
 

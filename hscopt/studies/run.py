@@ -51,6 +51,7 @@ class Run:
             "solver": solution.work.solver,
             "scheme": solution.mesh.scheme.name,
             "elements": len(solution.mesh.widths),
+            "points_per_element": len(solution.mesh.scheme.points),
             "notes": solution.notes,
         }
         if self.failure:
