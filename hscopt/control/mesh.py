@@ -81,13 +81,18 @@ def _monomials(nodes: tuple[float, ...], derivative: bool) -> Array:
     return 2 * np.polynomial.polynomial.polyder(coefficients) if derivative else coefficients
 
 
+def powers(at: Array, count: int) -> Array:
+    """The first powers (columns) of 2x - 1 at the points `at` (rows)."""
+    found, centred = np.ones((count, len(at))), 2 * at - 1
+    for power in range(1, count):
+        np.multiply(found[power - 1], centred, out=found[power])
+    return found.T
+
+
 def lagrange(nodes: tuple[float, ...], at: Array, derivative: bool = False) -> Array:
     """The Lagrange basis of `nodes` (columns) at the points `at` (rows)."""
     coefficients = _monomials(nodes, derivative)
-    powers, centred = np.ones((len(coefficients), len(at))), 2 * at - 1
-    for power in range(1, len(powers)):
-        np.multiply(powers[power - 1], centred, out=powers[power])
-    return powers.T @ coefficients
+    return powers(at, len(coefficients)) @ coefficients
 
 
 def hair(start: float, end: float) -> float:
@@ -135,7 +140,26 @@ class Mesh:
     def element_of(self, times: Array) -> Array:
         """The element that holds each time; an edge belongs to the element that collocates there."""
         side: Any = "left" if self.scheme.points[-1] == 1 else "right"
-        return np.clip(np.searchsorted(self.edges, times, side) - 1, 0, len(self.widths) - 1)
+        return self.edges[1:-1].searchsorted(times, side)
+
+    def polynomials(self, kind: str, stored: Array) -> Array:
+        """Stored values (a column for each variable) as coefficients, by element, power and variable."""
+        count = len(self.scheme.points)
+        nodes = self.scheme.points if kind == "plain" else self.scheme.state_nodes
+        values = stored[count * np.arange(len(self.widths))[:, None] + np.arange(len(nodes))]
+        level = values[:, -1:]  # taken out first, so that a constant stays exactly constant
+        found = np.zeros((len(values), count + 1, stored.shape[1]))
+        found[:, : len(nodes) - (kind == "rate")] = _monomials(nodes, kind == "rate") @ (values - level)
+        if kind == "rate":
+            return found / self.widths[:, None, None]
+        found[:, :1] += level
+        return found
+
+    def evaluate(self, polynomials: Array, times: Array, inner: Array | None = None) -> Array:
+        """`polynomials` at the times (rows). `inner` picks the elements."""
+        element = self.element_of(times if inner is None else inner)
+        basis = powers((times - self.edges[element]) / self.widths[element], polynomials.shape[1])
+        return np.einsum("ik,ikj->ij", basis, polynomials.take(element, axis=0))
 
     def stencil(self, kind: str, times: Array, inner: Array | None = None) -> tuple[Array, Array]:
         """The stored values (by number) and their factors that give a variable at `times`.

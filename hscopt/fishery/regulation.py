@@ -131,7 +131,9 @@ def _simulate(bay: Bay, amend: Callable[[Any], None]) -> Solution:
     with bay.building():
         m = bay.formulations.module("evaluated_policy").build(bay.parameters)
         amend(m)
-    return optimise(m, replace(bay.settings, scheme=RADAU, elements=None, points=None, tol=Settings.tol, starts=1))
+    return optimise(
+        m, replace(bay.settings, scheme=RADAU, elements=None, points=None, tol=Settings.tol, starts=1)
+    )
 
 
 def require_feasible(bay: Bay, target: str) -> None:

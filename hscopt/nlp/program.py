@@ -74,13 +74,10 @@ class Program:
         """The gradient of f + y.g, without assembling a Jacobian."""
         total = np.zeros(len(x))
         for block in self.blocks:
-            outputs, inputs = block.kernel.jacobian_pattern
-            weights = block.weights(np.r_[1.0, y])[:, outputs]
+            weights = block.weights(np.r_[1.0, y])[:, block.kernel.jacobian_pattern[0]]
             entries = block.kernel.jacobian(block.arguments(x), block.constants)
             terms = np.where(weights != 0, entries, 0) * weights
-            by_input = np.zeros(block.offset.shape)
-            np.add.at(by_input.T, inputs, terms.T)
-            total += block.gather.T @ by_input.ravel()
+            total += block.kernel.by_input(terms).ravel() @ block.gather
         return total
 
     @property

@@ -1,35 +1,40 @@
 """Trees as CasADi expressions, and CasADi functions applied to many rows at once."""
 
-import operator
-from collections import Counter
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from hscopt.control.trees import Literal, Named, Op, Tree, has_variables, is_op
+from hscopt.control.trees import Literal, Named, Op, Tree, has_variables, is_op, nodes
 
 Array = NDArray[Any]
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": lambda *terms: reduce(operator.add, terms, ca.SX(0)),
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": operator.pow,
-    "neg": operator.neg,
-    "abs": ca.fabs,
-    "if": ca.if_else,
-    "<=": operator.le,
-    "<": operator.lt,
-    "==": operator.eq,
-    "and": ca.logic_and,
-    "max": lambda *terms: reduce(ca.fmax, terms),
-    "min": lambda *terms: reduce(ca.fmin, terms),
+# CasADi's overloaded operators cost ten times as much as these calls, and were most of compiling.
+_CODES = {
+    "+": ca.OP_ADD,
+    "-": ca.OP_SUB,
+    "*": ca.OP_MUL,
+    "/": ca.OP_DIV,
+    "^": ca.OP_POW,
+    "<=": ca.OP_LE,
+    "<": ca.OP_LT,
+    "==": ca.OP_EQ,
+    "and": ca.OP_AND,
+    "max": ca.OP_FMAX,
+    "min": ca.OP_FMIN,
 }
+_UNARY = {"neg": ca.OP_NEG, "abs": ca.OP_FABS, "exp": ca.OP_EXP, "log": ca.OP_LOG}
+
+
+def _apply(kind: str, args: list[Any]) -> Any:
+    if kind in _CODES:
+        return reduce(partial(ca.SX.binary, _CODES[kind]), args) if args else ca.SX(0)
+    if kind in _UNARY:
+        return ca.SX.unary(_UNARY[kind], *args)
+    return getattr(ca, "if_else" if kind == "if" else kind)(*args)
 
 
 class Translator:
@@ -43,17 +48,27 @@ class Translator:
     def __init__(self, leaf: Callable[[Any], Any], width: Any = None) -> None:
         self._leaf = leaf
         self._width = width
+        self._exact: dict[Tree, Any] = {}
         self.switches: list[Any] = []
 
     def __call__(self, tree: Tree) -> Any:
-        exact = self._walk(tree, None, None)
+        exact, known = self.exact(tree), len(self.switches)
         if self._width is None:
             return exact
-        known = len(self.switches)
         rounded = self._walk(tree, self._width, None)
         return exact if len(self.switches) == known else ca.if_else(self._width > 0, rounded, exact)
 
+    def exact(self, tree: Tree) -> Any:
+        return self._walk(tree, None, None)
+
     def _walk(self, tree: Tree, width: Any, floor: Any) -> Any:
+        if floor is not None or (width is not None and any(map(is_kink, nodes(tree)))):
+            return self._translated(tree, width, floor)
+        if (found := self._exact.get(tree)) is None:
+            found = self._exact[tree] = self._translated(tree, None, None)
+        return found
+
+    def _translated(self, tree: Tree, width: Any, floor: Any) -> Any:
         if isinstance(tree, Named):
             return self._walk(tree.body, width, floor)
         if not isinstance(tree, Op):
@@ -71,7 +86,7 @@ class Translator:
         if floor is not None and _is_root(tree):
             # A rounded branch is also evaluated beyond its own side, where a root would be NaN.
             args[0] = ca.sqrt(args[0] ** 2 + floor**2)
-        return (_OPERATIONS.get(kind) or getattr(ca, kind))(*args)
+        return _apply(kind, args)
 
     def _share(self, condition: Tree, width: Any) -> tuple[Any, Any]:
         """How true the condition is, from 0 to 1, and the absolute width of the transition."""
@@ -88,6 +103,19 @@ class Translator:
         return self._walk(condition, None, None) != 0, width
 
 
+def is_kink(tree: Tree) -> bool:
+    """Whether a node is one that a width rounds."""
+    if not isinstance(tree, Op) or tree.operator not in ("if", "abs") or not has_variables(tree.args[0]):
+        return False
+    return tree.operator == "abs" or _compares(tree.args[0])
+
+
+def _compares(condition: Tree) -> bool:
+    if isinstance(condition, Op) and condition.operator == "and":
+        return any(map(_compares, condition.args))
+    return is_op(condition, "<", "<=")
+
+
 def _is_root(tree: Op) -> bool:
     if tree.operator == "^" and isinstance(exponent := tree.args[1], Literal) and exponent.value.is_integer():
         return False
@@ -96,53 +124,44 @@ def _is_root(tree: Op) -> bool:
 
 def column(entries: Any) -> Any:
     """A dense SX column, which may be empty."""
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
+    return ca.densify(ca.vcat([ca.SX(0, 1), *entries]))
 
 
 class Batch:
-    """A function of column vectors, evaluated for each row of NumPy arrays without a Python loop."""
+    """A function of column vectors, evaluated for each row of NumPy arrays.
 
-    _CHUNK = 4096
+    Mapping a function over a number of rows costs as much as running it on them, so one small map serves.
+    """
 
-    def __init__(self, inputs: list[Any], output: Any) -> None:
-        self.function = ca.Function("f", inputs, [ca.densify(output)], {"cse": True})
+    _CHUNK = 128
+
+    def __init__(self, inputs: list[Any], output: Any, shared: bool = False) -> None:
+        """With `shared`, common subexpressions are sought out: that pays for derivatives."""
+        self.function = ca.Function("f", inputs, [ca.densify(output)], {"cse": shared})
         self._width = output.numel()
         self._buffers: dict[int, Any] = {}
-        self._asked: Counter[int] = Counter()
 
     def __call__(self, *arrays: Array) -> Array:
         count = len(arrays[0])
         result = np.empty((count, self._width))
-        if self._width:
-            inputs = [np.ascontiguousarray(array, dtype=float) for array in arrays]
-            start = 0
-            for size in self._chunks(count):
-                rows = slice(start, start := start + size)
-                self._run([array[rows] for array in inputs], result[rows])
+        if not result.size:
+            return result
+        inputs = [
+            (place, np.ascontiguousarray(array, dtype=float).reshape(-1).data, array.size // count)
+            for place, array in enumerate(arrays)
+            if array.size
+        ]
+        output = result.reshape(-1).data
+        for start in range(0, count, self._CHUNK):
+            buffer, evaluate, _ = self._buffer(min(self._CHUNK, count - start))
+            for place, data, width in inputs:
+                buffer.set_arg(place, data[start * width :])
+            buffer.set_res(0, output[start * self._width :])
+            evaluate()
         return result
 
-    def _chunks(self, count: int) -> list[int]:
-        """Mapping a function over a number of rows costs as much as several calls. So only a number that
-        keeps coming up gets a map of its own, and any other is made up of powers of two."""
-        whole, rest = divmod(count, self._CHUNK)
-        self._asked[rest] += 1
-        parts = (
-            [rest]
-            if self._asked[rest] > 8
-            else [1 << bit for bit in range(rest.bit_length()) if rest >> bit & 1]
-        )
-        return [self._CHUNK] * whole + [part for part in parts if part]
-
-    def _run(self, inputs: list[Array], output: Array) -> None:
-        count = len(output)
+    def _buffer(self, count: int) -> Any:
         if count not in self._buffers:
-            if len(self._buffers) > 64:
-                self._buffers.clear()
             mapped = self.function.map(count)
             self._buffers[count] = (*mapped.buffer(), mapped)
-        buffer, evaluate, _ = self._buffers[count]
-        for position, array in enumerate(inputs):
-            if array.size:
-                buffer.set_arg(position, array.reshape(-1).data)
-        buffer.set_res(0, output.reshape(-1).data)
-        evaluate()
+        return self._buffers[count]

@@ -148,7 +148,8 @@ def _simulate(residuals: Residuals, settings: Settings, restarts: Array | tuple[
     totals = [max(abs(iterate.scalars[problem.scalars.index(Total(n))]), 1e-6) for n in problem.integrals]
     sizes = np.r_[1e-2 * scales, 0.1 * max(residuals.objective_size, 1e-12), totals]
     tolerance = min(settings.tol / 10, 1e-6)
-    return Simulation(problem, iterate.arguments, initial, iterate.mesh.edges, sizes, tolerance, restarts)
+    edges = iterate.mesh.edges
+    return Simulation(problem, iterate.arguments, initial, edges, sizes, tolerance, restarts, near=True)
 
 
 def _restarts(residuals: Residuals) -> Array:

@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 
 from hscopt.control.series import Series
-from hscopt.control.trees import TIME, Data, Leaf, Number, Parameter, Slot, Tree, substitute
-from hscopt.nlp.kernel import Kernel, kernel_of
-from hscopt.nlp.symbolic import Array, Batch, Translator, column
+from hscopt.control.trees import TIME, Data, Leaf, Literal, Named, Number, Op, Parameter, Slot, Tree, nodes
+from hscopt.nlp.kernel import Kernel
+from hscopt.nlp.symbolic import Array, Batch, Translator, column, is_kink
 
 
 class Formulas:
@@ -39,21 +39,30 @@ class Formulas:
                 places[leaf] = slot
             return slot
 
-        self.shapes = tuple(substitute(tree, lift) for tree in trees)
+        named: dict[Tree, Tree] = {}  # an Expression has the same numbers wherever it is used
+
+        def shape(tree: Tree) -> Tree:
+            if isinstance(tree, Op):
+                return Op(tree.operator, tuple([shape(arg) for arg in tree.args]))
+            if isinstance(tree, Named):
+                return named.get(tree) or named.setdefault(tree, shape(tree.body))
+            return tree if isinstance(tree, Literal) else lift(tree)
+
+        self.shapes = tuple(map(shape, trees))
         self.numbers = np.array(numbers)
         self._code = _compiled(self.shapes, inputs, len(numbers))
 
     @property
     def kernel(self) -> Kernel:
-        return self._code.kernel
+        return self._code.kernel if self.has_kinks else self._code.exact_kernel
 
     def kernel_at(self, width: float) -> Kernel:
         """The kernel for one rounding width. Without rounding, a leaner one will do."""
-        return self.kernel if width or not self.has_kinks else self._code.exact_kernel
+        return self.kernel if width else self._code.exact_kernel
 
     @property
     def has_kinks(self) -> bool:
-        return self._code.kinks is not None
+        return self._code.has_kinks
 
     def constants(self, times: Array, width: float = 0.0) -> Array:
         constants = np.empty((len(times), len(self.numbers)))
@@ -65,50 +74,72 @@ class Formulas:
 
     def __call__(self, z: Array | None, times: Array, width: float = 0.0) -> Array:
         """The values, a row for each time."""
-        z = np.zeros((len(times), 0)) if z is None else z
-        return self._code.values(z, self.constants(times, width))
+        values = self._code.values if width and self.has_kinks else self._code.exact_values
+        if z is None and not self.timed:
+            return values(np.zeros((1, 0)), self.numbers[None]).repeat(len(times), axis=0)
+        return values(np.zeros((len(times), 0)) if z is None else z, self.constants(times, width))
 
     def kinks(self, z: Array, times: Array) -> Array:
         """The signed relative distance from each kink or jump in the variables, a row for each time."""
-        distances = self._code.kinks
-        return np.zeros((len(times), 0)) if distances is None else distances(z, self.constants(times))
+        return self._code.kinks(z, self.constants(times)) if self.has_kinks else np.zeros((len(times), 0))
 
     def jacobian(self, z: Array, times: Array, width: float = 0.0) -> Array:
         """Indexed by time, formula and variable."""
-        kernel = self.kernel
+        kernel = self.kernel_at(width)
         dense = np.zeros((len(times), kernel.outputs, kernel.inputs))
         dense[:, *kernel.jacobian_pattern] = kernel.jacobian(z, self.constants(times, width))
         return dense
+
+    def pulls(self, z: Array, times: Array, width: float, weights: Array) -> tuple[Array, Array]:
+        """By time and variable: the slope of the weighted sum of the formulas, and the size of its terms."""
+        kernel = self.kernel_at(width)
+        weights = weights[:, kernel.jacobian_pattern[0]]
+        terms = np.where(weights != 0, kernel.jacobian(z, self.constants(times, width)), 0) * weights
+        if not np.isfinite(terms).all():
+            terms = np.nan_to_num(terms, posinf=1e100, neginf=-1e100)
+        return kernel.by_input(terms), kernel.by_input(np.abs(terms))
 
 
 class _Code:
     """The functions that shapes compile to, each made when it is first needed."""
 
     def __init__(self, shapes: tuple[Tree, ...], variables: int, constants: int) -> None:
-        self._signature = (shapes, variables, constants)
-        self._slots = {"z": ca.SX.sym("z", variables), "c": ca.SX.sym("c", constants)}
+        self._shapes = shapes
+        self._inputs = z, c = [ca.SX.sym("z", variables), ca.SX.sym("c", constants)]
+        self._translate = Translator(lambda slot: (z if slot.group == "z" else c)[slot.place], width=c[1])
 
     @cached_property
-    def _translated(self) -> tuple[Any, list[Any]]:
-        translate = Translator(lambda slot: self._slots[slot.group][slot.place], width=self._slots["c"][1])
-        return column(map(translate, self._signature[0])), translate.switches
+    def _exact(self) -> Any:
+        return column(map(self._translate.exact, self._shapes))
+
+    @cached_property
+    def _rounded(self) -> Any:
+        return column(map(self._translate, self._shapes))
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return any(is_kink(node) for shape in self._shapes for node in nodes(shape))
+
+    @cached_property
+    def exact_values(self) -> Batch:
+        return Batch(self._inputs, self._exact)
 
     @cached_property
     def values(self) -> Batch:
-        return Batch(list(self._slots.values()), self._translated[0])
+        return Batch(self._inputs, self._rounded)
 
     @cached_property
-    def kinks(self) -> Batch | None:
-        switches = self._translated[1]
-        return Batch(list(self._slots.values()), column(switches)) if switches else None
+    def kinks(self) -> Batch:
+        _ = self._rounded
+        return Batch(self._inputs, column(self._translate.switches))
 
     @cached_property
     def kernel(self) -> Kernel:
-        return Kernel(self._slots["z"], self._slots["c"], self._translated[0])
+        return Kernel(*self._inputs, self._rounded)
 
     @cached_property
     def exact_kernel(self) -> Kernel:
-        return kernel_of(*self._signature)
+        return Kernel(*self._inputs, self._exact)
 
 
 _compiled = lru_cache(maxsize=256)(_Code)

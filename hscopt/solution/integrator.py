@@ -51,19 +51,25 @@ def _compile(kernel: Kernel, states: Any, rates: Any, unknowns: Any, equations: 
         for _ in range(1 if linear else _NEWTON_STEPS):
             solved[list(unknowns)] -= newton(solved, c)
     slope = column([*(solved[rate] for rate in rates), function(solved, own)[:sums]])
-    stage = ca.Function("stage", [z, c], [slope])
+    stage = ca.Function("stage", [z, c], [slope], {"cse": True})
+    now, known = ca.SX.sym("now", len(states) + sums), ca.SX.sym("known", z.numel() + c.numel())
+    arguments = known[: z.numel()]
+    if states:
+        arguments[list(states)] = now[: len(states)]
+    stage = ca.Function("stage", [now, known], [stage(arguments, known[z.numel() :])])
 
     x, h = ca.SX.sym("x", len(states) + sums), ca.SX.sym("h")
     given = ca.SX.sym("given", z.numel() + c.numel(), len(_STAGES))
-    slopes: list[Any] = []
+    slopes, reached = ca.SX(x.numel(), 0), x
     for number, row in enumerate([*RK45.A, RK45.B]):
-        reached = x + h * sum((float(a) * k for a, k in zip(row, slopes, strict=False)), 0 * x)
-        arguments = given[: z.numel(), number]
-        for position, place in enumerate(states):
-            arguments[place] = reached[position]
-        slopes.append(stage(arguments, given[z.numel() :, number]))
-    step = ca.Function("step", [x, h, given], [column([reached, *slopes])], {"cse": True})
-    return Batch([z, c], solved), step
+        if number:
+            reached = ca.plus(x, ca.times(h, ca.mtimes(slopes, ca.DM(row[:number]))))
+        slopes = ca.horzcat(slopes, stage(reached, given[:, number]))
+    return Batch([z, c], solved), Batch([x, h, given], column([reached, ca.vec(slopes)]))
+
+
+def _split(grid: Array, parts: Array) -> Array:
+    return np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], grid)
 
 
 class Dynamics:
@@ -96,7 +102,8 @@ class Simulation:
     `inputs(times)` gives every slot; only controls, their lags, scalars and Newton's starts are used.
     The first steps run between `edges`. At each of the `restarts` the states are taken from `inputs`.
     `reviews` are times among the edges, and a function that is shown the states at each of them and may
-    change what `inputs` gives from then on.
+    change what `inputs` gives from then on. If the states in `inputs` are `near` the true ones, they serve
+    to choose the steps; each step must still meet the tolerance by itself.
     """
 
     def __init__(
@@ -111,13 +118,18 @@ class Simulation:
         width: float = 0.0,
         budget: int = 400_000,
         reviews: tuple[Array, Callable[[Array], None]] | None = None,
+        near: bool = False,
     ) -> None:
         self._dynamics, self._inputs = Dynamics(problem, width), inputs
         self._problem, self._sizes, self._tolerance = problem, sizes, tolerance
         start, end = edges[0], edges[-1]
         self._hair, self._count = hair(start, end), len(initial)
-        self._lags = [lag for lag in problem.lags if lag.source in problem.states]
-        shortest = min([lag.delay for lag in self._lags], default=np.inf)
+        self._lags: dict[float, list[tuple[int, int]]] = {}  # by delay: each lag's slot, and its state
+        for lag in problem.lags:
+            if lag.source in problem.states:
+                pair = (problem.place[lag.name], problem.states.index(lag.source))
+                self._lags.setdefault(lag.delay, []).append(pair)
+        shortest = min(self._lags, default=np.inf)
         stretch = min(max(shortest, (end - start) / 400), (end - start) / 4)
         self._iterate = stretch > shortest
         lagged = [lag.delay for lag in problem.lags if lag.source not in problem.states]
@@ -129,11 +141,13 @@ class Simulation:
 
         x = np.r_[initial, np.zeros(problem.first_relation)]
         self.steps = 0
-        self._table = np.zeros((1024, 2 + 5 * len(x)))  # each step's start, length and polynomials
+        self._edges, self._polynomials = np.zeros(1024), np.zeros((1024, 5, self._count))  # of the steps
         self._initial = x
         # One call for the whole horizon is much cheaper than one for each stretch.
         grid = self._distinct(np.r_[breaks, stops], start, end)
         given = self._given(grid[:-1], grid[1:]) if len(grid) < 20_000 and not reviews else None
+        if near and given is not None:
+            grid, given = self._fitted(grid, given, x)
         for first, last in pairwise(np.searchsorted(grid, stops - 10 * self._hair)):
             if reviews and self._is_among(grid[first], dates):
                 reviews[1](x[: self._count])
@@ -143,7 +157,7 @@ class Simulation:
         self.totals = x[self._count :]
 
     def _is_among(self, time: float, times: Any) -> bool:
-        return bool(np.any(np.abs(np.asarray(times) - time) < 20 * self._hair))
+        return len(times) > 0 and bool(np.any(np.abs(np.asarray(times) - time) < 20 * self._hair))
 
     def _distinct(self, times: Array, start: float, end: float) -> Array:
         times = np.unique(times[(times > start + 10 * self._hair) & (times < end - 10 * self._hair)])
@@ -157,6 +171,24 @@ class Simulation:
             len(left), len(_STAGES), -1
         )
 
+    def _fitted(self, grid: Array, given: Array, x: Array) -> tuple[Array, Array]:
+        """The steps split as their errors call for when each starts from the states in `inputs`."""
+        widths, starts = np.diff(grid), np.tile(x, (len(given), 1))
+        starts[:, : self._count] = given[:, 0, self._dynamics.states]
+        results = self._dynamics.step(starts, widths, given).reshape(len(widths), 1 + len(_STAGES), len(x))
+        errors = self._errors(starts, widths, results[:, 1:])
+        parts = np.fmin(np.maximum(np.ceil(1.25 * errors**0.2), 1), 32).astype(int)
+        if parts.sum() > 40_000:
+            return grid, given
+        grid = _split(grid, parts)
+        return grid, self._given(grid[:-1], grid[1:])
+
+    def _errors(self, starts: Array, widths: Array, slopes: Array) -> Array:
+        """Of each step, as a share of what is allowed."""
+        with np.errstate(all="ignore"):
+            allowed = self._tolerance * (np.abs(starts) + self._sizes)
+            return widths * np.abs(RK45.E @ slopes / allowed).max(axis=1)
+
     def _stretch(self, x: Array, grid: Array, given: Array | None) -> Array:
         done, previous = self.steps, None
         given = self._given(grid[:-1], grid[1:]) if given is None else given
@@ -167,17 +199,14 @@ class Simulation:
             widths = np.diff(grid)
             reached, slopes = self._run(x, widths, given)
             starts = np.vstack([x, reached[:-1]])
-            with np.errstate(all="ignore"):
-                allowed = self._tolerance * (np.abs(starts) + self._sizes)
-                errors = np.abs(widths[:, None] * np.einsum("s,isn->in", RK45.E, slopes) / allowed).max(
-                    axis=1
-                )
-                dense = np.einsum("sp,isn->ipn", RK45.P, slopes) * widths[:, None, None]
-            self._store(done, np.c_[grid[:-1], widths, starts, np.nan_to_num(dense).reshape(len(widths), -1)])
+            errors = self._errors(starts, widths, slopes)
+            self._store(done, grid, starts, slopes)
             bad = np.flatnonzero(~(errors <= 1))
             if len(bad) == 0:
-                settled = previous is not None and np.all(np.abs(reached[-1] - previous) <= allowed[-1])
-                if settled or not self._iterate:
+                if not self._iterate:
+                    return reached[-1]
+                allowed = self._tolerance * (np.abs(starts[-1]) + self._sizes)
+                if previous is not None and np.all(np.abs(reached[-1] - previous) <= allowed):
                     return reached[-1]
                 previous = reached[-1]
                 continue
@@ -189,7 +218,7 @@ class Simulation:
             parts[np.flatnonzero(~np.isfinite(errors))[1:]] = 1 if widths[bad[0]] < widths.max() / 4096 else 4
             if done + parts.sum() > self._budget:
                 raise IntegrationError("the equations are too stiff to integrate near", self, grid[bad[0]])
-            grid = np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], grid)
+            grid = _split(grid, parts)
             given, new = np.repeat(given, parts, axis=0), np.repeat(parts > 1, parts)
             given[new] = self._given(grid[:-1][new], grid[1:][new])
         raise IntegrationError("the integrator does not settle near", self, grid[0])
@@ -197,7 +226,7 @@ class Simulation:
     def _run(self, x: Array, widths: Array, given: Array) -> tuple[Array, Array]:
         results = np.empty((len(widths) + 1, 1 + len(_STAGES), len(x)))
         results[0, 0] = x
-        buffer, evaluate = self._dynamics.step.buffer()
+        buffer, evaluate = self._dynamics.step.function.buffer()
         out, into, lengths = (
             results.reshape(-1).data,
             np.ascontiguousarray(given).reshape(-1).data,
@@ -212,28 +241,29 @@ class Simulation:
             evaluate()
         return results[1:, 0], results[1:, 1:]
 
-    def _store(self, first: int, rows: Array) -> None:
-        self.steps = first + len(rows)
-        if self.steps > len(self._table):
-            self._table = np.resize(self._table, (2 * self.steps, rows.shape[1]))
-        self._table[first : self.steps] = rows
-        self._starts = self._table[: self.steps, 0].copy()
+    def _store(self, first: int, grid: Array, starts: Array, slopes: Array) -> None:
+        self.steps = last = first + len(starts)
+        if last >= len(self._edges):
+            self._edges = np.resize(self._edges, 2 * last)
+            self._polynomials = np.resize(self._polynomials, (2 * last, 5, self._count))
+        self._edges[first : last + 1], self._polynomials[first:last, 0] = grid, starts[:, : self._count]
+        with np.errstate(all="ignore"):
+            dense = RK45.P.T @ slopes[:, :, : self._count] * (grid[1:] - grid[:-1])[:, None, None]
+        self._polynomials[first:last, 1:] = dense if np.isfinite(dense).all() else np.nan_to_num(dense)
 
     def _own_lags(self, z: Array, times: Array) -> None:
-        for lag in self._lags:
-            inside = times - lag.delay >= self._problem.system.start
-            if inside.any():
-                states = self.states(times[inside] - lag.delay)
-                z[inside, self._problem.place[lag.name]] = states[:, self._problem.states.index(lag.source)]
+        for delay, pairs in self._lags.items():
+            inside, (slots, states) = times - delay >= self._problem.system.start, zip(*pairs, strict=True)
+            if len(rows := inside.nonzero()[0]):
+                z[rows[:, None], slots] = self.states(times[rows] - delay)[:, states]
 
     def states(self, times: Array) -> Array:
         if self.steps == 0:
             return np.tile(self._initial[: self._count], (len(times), 1))
-        rows = self._table[np.clip(np.searchsorted(self._starts, times) - 1, 0, None)]
-        powers = np.vander(np.clip((times - rows[:, 0]) / rows[:, 1], 0, 1), 5, increasing=True)
-        return np.einsum(
-            "ip,ipn->in", powers, rows[:, 2:].reshape(len(times), 5, len(self._initial))[:, :, : self._count]
-        )
+        step = self._edges[1 : self.steps].searchsorted(times)
+        left = self._edges[step]
+        shares = np.minimum(np.maximum((times - left) / (self._edges[step + 1] - left), 0), 1)
+        return np.einsum("ip,ipn->in", np.vander(shares, 5, increasing=True), self._polynomials.take(step, 0))
 
     def point_arguments(self, given: Array) -> Array:
         """The slots of the relations at fixed times along the simulated path. `given` has the scalars."""

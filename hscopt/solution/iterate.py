@@ -23,11 +23,14 @@ class Curve:
 
     def __call__(self, t: float | Array, inner: Array | None = None) -> Array:
         times = np.atleast_1d(np.asarray(t, dtype=float))
-        columns, factors = self.mesh.stencil(self.kind, times, inner)
-        found = np.einsum("ij,ij->i", self.values[columns], factors)
+        found = self.mesh.evaluate(self._polynomials, times, inner)[:, 0]
         if self.outside:
             found[times < self.mesh.edges[0]], found[times > self.mesh.edges[-1]] = self.outside
         return found if np.ndim(t) else found[0]
+
+    @cached_property
+    def _polynomials(self) -> Array:
+        return self.mesh.polynomials(self.kind, self.values[:, None])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -98,28 +101,33 @@ class Iterate:
         problem, inner = self.problem, times if inner is None else inner
         z = np.empty((len(times), len(problem.slots)))
         z[:, len(problem.paths) :] = self.scalars
-        present = [path.name for path in problem.paths if path.kind != "lag"]
-        z[:, [problem.place[name] for name in present]] = self._paths(present, times, inner)
+        for delay, (places, sources, polynomials) in self._polynomials.items():
+            earlier = inner - delay
+            found = self.mesh.evaluate(polynomials, times - delay, earlier)
+            if plain := [k for k, source in enumerate(sources) if problem.paths[source].kind == "plain"]:
+                lower, upper = problem.box(np.maximum(earlier, self.mesh.edges[0]), np.take(sources, plain))
+                found[:, plain] = np.minimum(np.maximum(found[:, plain], lower), upper)
+            z[:, places] = found
         for lag in problem.lags:
-            before, column = inner - lag.delay < self.mesh.edges[0], z[:, problem.place[lag.name]]
-            column[before] = lag.past(inner[before] - lag.delay)
-            column[~before] = self._paths(
-                [lag.source], times[~before] - lag.delay, inner[~before] - lag.delay
-            )[:, 0]
+            if (before := inner - lag.delay < self.mesh.edges[0]).any():
+                z[before, problem.place[lag.name]] = lag.past(inner[before] - lag.delay)
         return z
 
-    def _paths(self, names: list[str], times: Array, inner: Array) -> Array:
-        paths = [self.problem.system.paths[name] for name in names]
-        stencils = {kind: self.mesh.stencil(kind, times, inner) for kind in {path.kind for path in paths}}
-        found = np.empty((len(times), len(names)))
-        lower, upper = self.problem.box(inner) if "plain" in stencils else (found, found)
-        for place, path in enumerate(paths):
-            columns, factors = stencils[path.kind]
-            found[:, place] = np.einsum("ij,ij->i", self.values[path.source or path.name][columns], factors)
-            if path.kind == "plain":
-                slot = self.problem.place[path.name]
-                found[:, place] = np.clip(found[:, place], lower[:, slot], upper[:, slot])
-        return found
+    @cached_property
+    def _polynomials(self) -> dict[float, tuple[list[int], list[int], Array]]:
+        """By delay: the slots that have it, those that they read, and the polynomials of the latter."""
+        problem, mesh = self.problem, self.mesh
+        table = np.zeros((len(mesh.widths), len(mesh.scheme.points) + 1, len(problem.paths)))
+        for kind in ("state", "rate", "plain"):
+            if paths := [path for path in problem.paths if path.kind == kind]:
+                stored = np.array([self.values[path.source or path.name] for path in paths]).T
+                table[:, :, [problem.place[path.name] for path in paths]] = mesh.polynomials(kind, stored)
+        groups: dict[float, list[tuple[int, int]]] = {}
+        for place, path in enumerate(problem.paths):
+            source = problem.place[path.source] if path.kind == "lag" else place
+            groups.setdefault(path.delay, []).append((place, source))
+        pairs = {delay: [list(part) for part in zip(*group, strict=True)] for delay, group in groups.items()}
+        return {delay: (places, sources, table[:, :, sources]) for delay, (places, sources) in pairs.items()}
 
     @cached_property
     def at_points(self) -> Array:
@@ -137,16 +145,40 @@ class Iterate:
                 sizes[place] = usual
         return np.where(sizes > 0, sizes, 1.0)
 
+    @cached_property
+    def running_values(self) -> Array:
+        """The running formulas at the collocation points."""
+        return self.problem.running(self.at_points, self.mesh.inner_times, self.width)
+
+    @cached_property
+    def relation_sizes(self) -> Array:
+        """What a violation of each relation is measured by: the size of the largest term in its body."""
+        running, step = self.problem.running, max(len(self.at_points) // 200, 1)
+        kernel = running.kernel_at(self.width)
+        slopes = kernel.jacobian(
+            self.at_points[::step], running.constants(self.mesh.inner_times[::step], self.width)
+        )
+        (outputs, inputs), sizes = kernel.jacobian_pattern, np.zeros(kernel.outputs)
+        terms = np.where(np.isfinite(slopes), np.abs(slopes), 0).max(axis=0) * self.scales[inputs]
+        np.maximum.at(sizes, outputs, terms)
+        return np.where(sizes > 0, sizes, 1.0)[self.problem.first_relation :]
+
     def point_arguments(self) -> Array:
         """The slots of the relations at fixed times, as one row."""
         problem = self.problem
+        times, z = self._at_fixed_times
         row = [
-            self.arguments(np.array([leaf.time]))[0, problem.place[leaf.name]]
+            z[times[leaf.time], problem.place[leaf.name]]
             if isinstance(leaf, At)
             else self.scalars[problem.scalars.index(leaf)]
             for leaf in problem.point_slots
         ]
         return np.array([row]).reshape(1, -1)
+
+    @cached_property
+    def _at_fixed_times(self) -> tuple[dict[float, int], Array]:
+        times = list({leaf.time for leaf in self.problem.point_slots if isinstance(leaf, At)})
+        return {time: row for row, time in enumerate(times)}, self.arguments(np.array(times))
 
     def density(self, index: int) -> Curve:
         """A relation's multiplier for each unit of time."""
@@ -161,24 +193,25 @@ class Iterate:
         Bounds on single variables, and relations on states alone, whose multipliers may be impulses,
         have no weight here.
         """
+        return self.mesh.evaluate(self._weight_polynomials, times, inner)
+
+    @cached_property
+    def _weight_polynomials(self) -> Array:
         problem = self.problem
-        weights = np.zeros((len(times), len(problem.running.shapes)))
+        weights = np.zeros((len(self.mesh.times), len(problem.running.shapes)))
         weights[:, 0], weights[:, 1 : problem.first_relation] = 1, self.integral_multipliers
-        columns, factors = self.mesh.stencil("plain", times, inner)
-        for index in range(len(problem.relations)):
-            if index not in problem.on_states and (index not in problem.simple or index in problem.equations):
-                values = self.density(index).values[columns]
-                weights[:, problem.first_relation + index] = np.einsum("ij,ij->i", values, factors)
-        return weights
+        weightless = {*problem.on_states, *problem.simple.keys() - set(problem.equations)}
+        for index in set(range(len(problem.relations))) - weightless:
+            weights[:, problem.first_relation + index] = self.density(index).values
+        return self.mesh.polynomials("plain", weights)
 
     @cached_property
     def costates(self) -> dict[str, Curve]:
         """For each state, the derivative of the model's objective by that state, in present value."""
         problem, mesh = self.problem, self.mesh
-        jacobian = problem.running.jacobian(self.at_points, mesh.inner_times, self.width)
         weights = self.lagrangian_weights(mesh.times, mesh.inner_times)
         rates = [problem.place[problem.rate_of[name]] for name in problem.states]
-        momenta = np.einsum("ij,ijk->ki", weights, jacobian[:, :, rates])
+        momenta = problem.running.pulls(self.at_points, mesh.inner_times, self.width, weights)[0][:, rates].T
         return {
             name: Curve(mesh, "plain", -problem.sign * p)
             for name, p in zip(problem.states, momenta, strict=True)

@@ -86,7 +86,8 @@ class Problem:
         self.is_free = np.array([isinstance(leaf, Free) for leaf in self.scalars], dtype=bool)
         self.slots: list[Variable] = [*(Now(path.name) for path in self.paths), *self.scalars]
         self.place = {path.name: place for place, path in enumerate(self.paths)}
-        self.relations = [r for r in system.relations if set(variables_of(r.body)) <= set(self.slots)]
+        known = set(self.slots)
+        self.relations = [r for r in system.relations if known.issuperset(variables_of(r.body))]
         self.states = [path.name for path in self.paths if path.kind == "state"]
         self.stored = [path for path in self.paths if path.kind in ("state", "plain")]
         self.lags = [path for path in self.paths if path.kind == "lag"]
@@ -173,13 +174,14 @@ class Problem:
     def _simple_formulas(self) -> Formulas:
         return Formulas([self.relations[index].body for index in self.simple], self.slots)
 
-    def box(self, times: Array) -> tuple[Array, Array]:
-        """The bounds of each slot (columns) at the given times."""
+    def box(self, times: Array, slots: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """The bounds of the slots (columns) at the given times."""
         if self._stepwise_box is None:
-            return self._box(times)
+            lower, upper = self._box(times)
+            return lower[:, slots], upper[:, slots]
         steps, lower, upper = self._stepwise_box
-        at = np.searchsorted(steps, times)
-        return lower[at], upper[at]
+        at = steps.searchsorted(times)
+        return lower[:, slots].take(at, axis=0), upper[:, slots].take(at, axis=0)
 
     @cached_property
     def _stepwise_box(self) -> tuple[Array, Array, Array] | None:

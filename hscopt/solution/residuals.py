@@ -71,7 +71,7 @@ class Residuals:
             sides = problem.limits(None, self.times)[:, [2 * index for index in problem.equations]]
             places = [first + index for index in problem.equations]
             exact += np.einsum("ij,ij->i", self._values[:, places] - sides, self._multipliers[:, places])
-        nodal = problem.running(self.iterate.at_points, mesh.inner_times, self.iterate.width)[:, :first]
+        nodal = self.iterate.running_values[:, :first]
         summed = (
             (nodal @ self._multipliers[0, :first] * mesh.weights).reshape(len(mesh.widths), -1).sum(axis=1)
         )
@@ -109,17 +109,15 @@ class Residuals:
     def _pull(self, z: Array, times: Array, multipliers: Array) -> Array:
         """dl/dz, the size of the terms in it, and d2l/dz2, each by time and slot."""
         formulas = self._problem.running
-        kernel, constants = formulas.kernel, formulas.constants(times, self.iterate.width)
-        outputs, inputs = kernel.jacobian_pattern
-        weights = multipliers[:, outputs]
-        terms = np.where(weights != 0, kernel.jacobian(z, constants), 0) * weights
-        spread = np.eye(kernel.inputs)[inputs]
+        width = self.iterate.width
+        kernel = formulas.kernel_at(width)
         rows, columns = kernel.hessian_pattern
-        diagonal = np.abs(kernel.hessian(z, constants, multipliers)[:, rows == columns])
+        diagonal = np.abs(
+            kernel.hessian(z, formulas.constants(times, width), multipliers)[:, rows == columns]
+        )
         curvature = np.zeros(z.shape)
-        curvature[:, rows[rows == columns]] = np.nan_to_num(diagonal, nan=1e100, posinf=1e100)
-        terms = np.nan_to_num(terms, posinf=1e100, neginf=-1e100)
-        return np.array([terms @ spread, np.abs(terms) @ spread, curvature])
+        curvature[:, rows[rows == columns]] = np.fmin(diagonal, 1e100)
+        return np.array([*formulas.pulls(z, times, width, multipliers), curvature])
 
     @cached_property
     def _slopes(self) -> Array:
@@ -210,7 +208,7 @@ class Residuals:
         sizes = np.maximum(sizes, 1e-2 * self.objective_size / iterate.scales[places] / factor.max())
         return residuals, np.maximum(np.abs(found), factor * sizes)
 
-    @property
+    @cached_property
     def costate_error(self) -> float:
         """The mean over time of the error that the residuals, from the end of the horizon back, leave in
         the costates. Where a state decays by itself, so does the error in its costate."""
@@ -228,7 +226,7 @@ class Residuals:
     @property
     def _own_growth(self) -> Array:
         """By time and state: the derivative of the state's rate by the state, in its own equation."""
-        problem, kernel = self._problem, self._problem.running.kernel
+        problem, kernel = self._problem, self._problem.running.kernel_at(self.iterate.width)
         entries = kernel.jacobian(self.z, problem.running.constants(self.times, self.iterate.width))
         places = {
             pair: place for place, pair in enumerate(zip(*kernel.jacobian_pattern.tolist(), strict=True))
@@ -246,9 +244,7 @@ class Residuals:
     def complementarity(self) -> float:
         """Multipliers times the slack of the limit that their sign points to, against the objective."""
         problem, iterate, mesh = self._problem, self.iterate, self._mesh
-        bodies = problem.running(iterate.at_points, mesh.inner_times, iterate.width)[
-            :, problem.first_relation :
-        ]
+        bodies = iterate.running_values[:, problem.first_relation :]
         lower, upper = problem.bounds(mesh.inner_times)
         total = 0.0
         for index, relation in enumerate(problem.relations):
@@ -272,7 +268,7 @@ def state_errors(iterate: Iterate, z: Array | None = None) -> Array:
     relative = defect / (np.abs(z[:, dynamics.states]) + 0.1 * iterate.scales[dynamics.states])
     means = weights @ relative.reshape(len(mesh.widths), len(points), len(dynamics.states))
     # The defect changes sign at each collocation point, so most of its integral cancels.
-    return np.nan_to_num(0.2 * mesh.widths * means.max(axis=1, initial=0), nan=1.0)
+    return np.nan_to_num(0.6 / max(len(points) - 1, 3) * mesh.widths * means.max(axis=1, initial=0), nan=1.0)
 
 
 def impulses(iterate: Iterate) -> tuple[Array, Array]:
@@ -282,29 +278,20 @@ def impulses(iterate: Iterate) -> tuple[Array, Array]:
     times = mesh.state_times[1:]
     pulls = np.zeros((len(times), len(problem.states)))
     if problem.on_states:
-        slopes = problem.state_formulas.jacobian(iterate.arguments(times), times - mesh.hair, iterate.width)
         masses = np.array([iterate.masses[index][1:] for index in problem.on_states]).T
-        places = [problem.place[name] for name in problem.states]
-        pulls += np.einsum("ij,ijk->ik", masses, np.nan_to_num(slopes[:, :, places]))
-    slopes = problem.point_formulas.jacobian(iterate.point_arguments(), mesh.edges[:1], iterate.width)[0]
-    for leaf, pull in zip(problem.point_slots, np.r_[1, iterate.point_multipliers] @ slopes, strict=True):
+        slopes = problem.state_formulas.pulls(
+            iterate.arguments(times), times - mesh.hair, iterate.width, masses
+        )
+        pulls += slopes[0][:, [problem.place[name] for name in problem.states]]
+    weights = np.r_[1, iterate.point_multipliers][None]
+    slopes = problem.point_formulas.pulls(iterate.point_arguments(), mesh.edges[:1], iterate.width, weights)
+    for leaf, pull in zip(problem.point_slots, slopes[0][0], strict=True):
         if isinstance(leaf, At):
             path = problem.system.paths[leaf.name]
             name, time = (path.source if path.kind == "lag" else path.name), leaf.time - path.delay
             if name in problem.states and time > mesh.edges[0] + mesh.hair:
                 pulls[np.searchsorted(times, time - mesh.hair), problem.states.index(name)] += pull
     return times, pulls
-
-
-def relation_sizes(iterate: Iterate) -> Array:
-    """What a violation of each relation is measured by: the size of the largest term in its body."""
-    problem, step = iterate.problem, max(len(iterate.at_points) // 200, 1)
-    slopes = problem.running.jacobian(
-        iterate.at_points[::step], iterate.mesh.inner_times[::step], iterate.width
-    )
-    terms = np.nan_to_num(np.abs(slopes[:, problem.first_relation :]), posinf=0) * iterate.scales
-    sizes = terms.max(axis=(0, 2), initial=0)
-    return np.where(sizes > 0, sizes, 1.0)
 
 
 def point_violations(iterate: Iterate, points: Array) -> Array:
@@ -321,6 +308,6 @@ def violations(iterate: Iterate, z: Array, times: Array, values: Array) -> Array
     """By time and relation, how far each limit (not the equations of motion) is broken, relatively."""
     problem = iterate.problem
     bodies, (lower, upper) = values[:, problem.first_relation :], problem.bounds(times)
-    excess = np.maximum(np.maximum(lower - bodies, bodies - upper), 0) / relation_sizes(iterate)
+    excess = np.maximum(np.maximum(lower - bodies, bodies - upper), 0) / iterate.relation_sizes
     excess[:, problem.equations] = 0
     return np.nan_to_num(excess, nan=1.0)

@@ -10,7 +10,6 @@ from scipy.optimize import root
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
-from hscopt.solution.residuals import relation_sizes
 from hscopt.solution.solution import Solution
 
 _BINDING = 1e-4
@@ -77,7 +76,7 @@ def _steady_state(iterate: Iterate, near: Array | None = None) -> SteadyState | 
     if not all(np.allclose(item, item[0], 1e-8, 1e-14) for item in (values, rates, lower, upper)):
         return None
 
-    sizes, bodies = relation_sizes(iterate), problem.running(z, now)[0, first:]
+    sizes, bodies = iterate.relation_sizes, problem.running(z, now)[0, first:]
     at_upper = upper[0] - bodies < bodies - lower[0]
     limits = np.where(at_upper, upper[0], lower[0])
     active = np.flatnonzero((np.abs(bodies - limits) < _BINDING * sizes) | (lower[0] == upper[0]))

@@ -6,7 +6,6 @@ import numpy as np
 
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.iterate import Iterate
-from hscopt.solution.residuals import relation_sizes
 
 # A limit binds where its relative slack is below the first, and has let go once it is above the second.
 _BINDS, _CLEAR = 2e-5, 5e-3
@@ -21,8 +20,8 @@ class Switch:
 def _slacks(iterate: Iterate) -> Array:
     """At the collocation points: every relation's relative slack from below, then from above."""
     problem, mesh = iterate.problem, iterate.mesh
-    bodies = problem.running(iterate.at_points, mesh.inner_times, iterate.width)[:, problem.first_relation :]
-    (lower, upper), sizes = problem.bounds(mesh.inner_times), relation_sizes(iterate)
+    bodies = iterate.running_values[:, problem.first_relation :]
+    (lower, upper), sizes = problem.bounds(mesh.inner_times), iterate.relation_sizes
     return np.hstack([(bodies - lower) / sizes, (upper - bodies) / sizes])
 
 
