@@ -1,58 +1,72 @@
 """Measure the table of docs/performance.md, and print it in Markdown.
 
-python benchmarks/speed.py [solve] [sweep] [scaling] [paper] [--cpu]
+python benchmarks/speed.py [ROW ...] [--cpu]
+
+Without rows it measures all but scaling and paper, which take minutes each.
 """
 
 import argparse
+import json
 import os
 import platform
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
+import patches
 import timings
+from peers import references
 from peers.stock_pyomo import asl_library
 from timings import Timing, timed
 
 from hscopt import Parameters
 
 Row = tuple[str, str, str]
-ACCURACY = 1e-6
-_SAMPLE = 15
+ACCURACY, TIGHT = 1e-6, 1e-8
+_SAMPLE = 10
+_ONE_START = {"starts": 1}
+_IMPORTS = "import pyomo.environ, pyomo.dae, pandas, scipy, casadi"
 # Tan and Jardine's Table 2: the NPVs of rents and of red knots.
 TABLE_2 = {"ssfm": (25.44, 38.28), "bio-ebfm": (21.17, 63.65), "econ-ebfm": (17.95, 69.64)}
 
 
 def solve(options: Any) -> Iterator[Row]:
-    library, optimum = asl_library(options.scratch), timings.optimum({})
-    elements = timings.peer_mesh([{}], [optimum], ACCURACY)
-    ours, searched, *peers = _in_turn(
+    yield "ECON-EBFM to 1e-6, one start", "(b) CasADi by hand", _against_peer(options, ACCURACY)
+
+
+def pyomo(options: Any) -> Iterator[Row]:
+    library = asl_library(options.scratch)
+    yield "ECON-EBFM to 1e-6, one start", "(a) stock Pyomo", _against_peer(options, ACCURACY, library)
+
+
+def tight(options: Any) -> Iterator[Row]:
+    yield "ECON-EBFM to 1e-8, one start", "(b) CasADi by hand", _against_peer(options, TIGHT)
+
+
+def search(options: Any) -> Iterator[Row]:
+    searched, single, peer = _in_turn(
         options,
-        (timings.plan, "econ-ebfm"),
-        (timings.plan, "econ-ebfm", "radau", None, None, None),
-        *((timings.peer, name, library, elements, [{}]) for name in timings.PEERS),
+        (timings.plan, "econ-ebfm", {}),
+        (timings.plan, "econ-ebfm", _ONE_START),
+        (timings.peer, _peer_mesh(ACCURACY), [{}]),
     )
-    error = _error([ours.answer["objective"]], [optimum])
-    work = "ECON-EBFM from declaration to solution, objective within 1e-6"
-    for name, peer in zip(timings.PEERS, peers, strict=True):
-        peer_error = _error(peer.answer, [optimum])
-        yield (
-            work if name == "a" else "The same",
-            "(a) stock Pyomo" if name == "a" else "(b) CasADi by hand",
-            f"{_compared(ours, peer)} (errors {error:.0e} and {peer_error:.0e}; "
-            f"{ours.answer['elements']} and {elements} elements)",
-        )
-    yield "The same with the default search", "One start", _compared(searched, ours)
+    work, error = "ECON-EBFM to 1e-6, default search", _error(searched.answer["objective"], _optimum())
+    yield (
+        work,
+        "One start",
+        f"{_compared(searched, single)} (error {error:.0e}; {searched.answer['starts']} starts)",
+    )
+    yield work, "(b), one start", _compared(searched, peer)
 
 
 def sweep(options: Any) -> Iterator[Row]:
-    library = asl_library(options.scratch)
     vary = {
         "w": (Parameters().knot_value_scale * np.linspace(0.2, 2, options.grid[0])).tolist(),
         "alpha": np.linspace(0, 1, options.grid[1]).tolist(),
@@ -61,22 +75,63 @@ def sweep(options: Any) -> Iterator[Row]:
     # A peer that is rebuilt carries nothing from point to point, so a sample of points times it.
     chosen = np.unique(np.linspace(0, len(points) - 1, _SAMPLE).round().astype(int))
     sample = [points[place] for place in chosen]
-    optima = [timings.optimum(point) for point in sample]
+    optima = [timings.optimum(point, ACCURACY) for point in sample]
     elements = timings.peer_mesh(sample, optima, ACCURACY)
-    ours = timed(options.cpu, timings.sweep, vary)
-    peer = timed(options.cpu, timings.peer, "a", library, elements, sample)
-    error, peer_error = _error([ours.answer[place] for place in chosen], optima), _error(peer.answer, optima)
-    ours, peer = (replace(run, seconds=run.seconds / len(run.answer)) for run in (ours, peer))
-    yield (
-        f"Fig. 7's sweep of ECON-EBFM, {len(points)} points, one core",
-        "(a), rebuilt at each point",
-        f"{_compared(ours, peer)} a point (worst errors {error:.0e} and {peer_error:.0e}; "
-        f"{elements} elements for the peer)",
+    runs = (
+        timed(options.cpu, timings.sweep, vary),
+        timed(options.cpu, timings.peer, elements, sample),
+        timed(options.cpu, timings.peer_sweep, elements, points, options.grid[1]),
     )
+    ours, cold, warm = (replace(run, seconds=run.seconds / len(run.answer)) for run in runs)
+    error = _error(np.take(ours.answer, chosen), optima)
+    for name, peer, objectives in (
+        ("(b) from cold at each point", cold, cold.answer),
+        ("(c) CasADi built once and warm-started", warm, np.take(warm.answer, chosen)),
+    ):
+        yield (
+            f"A point of Fig. 7's sweep ({len(points)} points), one start",
+            name,
+            f"{_compared(ours, peer)} (worst errors {error:.0e} and {_error(objectives, optima):.0e}; "
+            f"{elements} elements for the peer)",
+        )
+
+
+def compare(options: Any) -> Iterator[Row]:
+    hscopt = ("-m", "hscopt", "compare")
+    imports, printed, saved = _in_turn(
+        options,
+        ("-c", _IMPORTS),
+        (*hscopt, "--json"),
+        (*hscopt, "--json", "--out", str(options.scratch / "run")),
+        timer=timings.command,
+    )
+    for option, run in (("--json", printed), ("--out", saved)):
+        error = _error(json.loads(run.answer)["plans"]["econ-ebfm"]["objective"], _optimum())
+        yield (
+            f"`hscopt compare {option}`, default search",
+            "Importing Pyomo, pandas, SciPy and CasADi",
+            f"{_compared(run, imports)} ({run.megabytes:.0f} MB; ECON-EBFM's error {error:.0e})",
+        )
+
+
+def states(options: Any) -> Iterator[Row]:
+    runs = {count: timed(options.cpu, timings.ring, count) for count in options.patches}
+    for fewer, count in pairwise(runs):
+        small, large = runs[fewer], runs[count]
+        errors = [_error(runs[n].answer["objective"], references.patches(patches, n)) for n in (count, fewer)]
+        yield (
+            f"{count} coupled patches with delays, one start",
+            f"{fewer} of them",
+            f"{_compared(large, small)} (errors {errors[0]:.0e} and {errors[1]:.0e}; "
+            f"{large.answer['elements']} and {small.answer['elements']} elements; in IPOPT "
+            f"{large.answer['solver_seconds']:.3g} s and {small.answer['solver_seconds']:.3g} s)",
+        )
 
 
 def scaling(options: Any) -> Iterator[Row]:
-    small, large = (timed(options.cpu, timings.plan, "econ-ebfm", "radau", n) for n in (2_000, 20_000))
+    small, large = (
+        timed(options.cpu, timings.plan, "econ-ebfm", _ONE_START | {"elements": n}) for n in (2_000, 20_000)
+    )
     times, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
     yield (
         "Radau on 20,000 elements",
@@ -95,8 +150,9 @@ def scaling(options: Any) -> Iterator[Row]:
 
 
 def paper(options: Any) -> Iterator[Row]:
-    euler = timed(options.cpu, timings.plan, options.plan, "euler", options.steps, 1e-10)
-    (default,) = _in_turn(options, (timings.plan, options.plan, "radau", None, None, None))
+    setting = _ONE_START | {"scheme": "euler", "elements": options.steps}
+    euler = timed(options.cpu, timings.plan, options.plan, setting, 1e-10)
+    (default,) = _in_turn(options, (timings.plan, options.plan, {}))
     published = TABLE_2[options.plan]
     yield (
         f"The paper's setting: {options.plan.upper()}, Euler, {options.steps:,} steps, tolerance 1e-10",
@@ -113,26 +169,52 @@ def paper(options: Any) -> Iterator[Row]:
     )
 
 
-ROWS = {row.__name__: row for row in (solve, sweep, scaling, paper)}
+USUAL = {row.__name__: row for row in (solve, pyomo, tight, search, sweep, compare, states)}
+ROWS = USUAL | {row.__name__: row for row in (scaling, paper)}
 
 
-def _in_turn(options: Any, *pieces: tuple[Any, ...]) -> list[Timing]:
+@cache
+def _optimum() -> float:
+    return timings.optimum({}, TIGHT)
+
+
+@cache
+def _peer_mesh(accuracy: float) -> int:
+    return timings.peer_mesh([{}], [_optimum()], accuracy)
+
+
+def _against_peer(options: Any, accuracy: float, library: str | None = None) -> str:
+    elements = _peer_mesh(accuracy)
+    ours, peer = _in_turn(
+        options,
+        (timings.plan, "econ-ebfm", _ONE_START | {"tol": accuracy}),
+        (timings.peer, elements, [{}], library),
+    )
+    errors = _error(ours.answer["objective"], _optimum()), _error(peer.answer, _optimum())
+    return (
+        f"{_compared(ours, peer)} (errors {errors[0]:.0e} and {errors[1]:.0e}; "
+        f"{ours.answer['elements']} and {elements} elements)"
+    )
+
+
+def _in_turn(options: Any, *pieces: tuple[Any, ...], timer: Any = timed) -> list[Timing]:
     """The median of several timings of each piece, taken in turn so that any drift touches all alike."""
-    rounds = [[timed(options.cpu, *piece) for piece in pieces] for _ in range(options.repeats)]
+    rounds = [[timer(options.cpu, *piece) for piece in pieces] for _ in range(options.repeats)]
     return [
         Timing(median(run.seconds for run in runs), runs[0].megabytes, runs[0].answer)
         for runs in zip(*rounds, strict=True)
     ]
 
 
-def _error(objectives: list[float], optima: list[Any]) -> float:
+def _error(objectives: Any, optima: Any) -> float:
     return float(np.abs(np.divide(objectives, optima) - 1).max())
 
 
 def _compared(ours: Timing, other: Timing) -> str:
     ratio = max(other.seconds / ours.seconds, ours.seconds / other.seconds)
     way = "faster" if ours.seconds <= other.seconds else "slower"
-    return f"{ratio:,.{int(ratio < 100)}f} times {way}: {ours.seconds:.3g} s against {other.seconds:.3g} s"
+    digits = (ratio < 100) + (ratio < 3)
+    return f"{ratio:,.{digits}f} times {way}: {ours.seconds:.3g} s against {other.seconds:.3g} s"
 
 
 def _machine() -> str:
@@ -148,10 +230,13 @@ def _machine() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; by default all")
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
-    parser.add_argument("--repeats", type=int, default=5, help="of the timings that take under a second")
-    parser.add_argument("--grid", type=int, nargs=2, default=(19, 21), help="values of w and of alpha")
+    parser.add_argument("--repeats", type=int, default=3, help="of each short timing")
+    parser.add_argument(
+        "--grid", type=int, nargs=2, default=(7, 9), help="values of w and alpha; Fig. 7 has 19 21"
+    )
+    parser.add_argument("--patches", type=int, nargs="+", default=(1, 10, 100), help="for the row states")
     parser.add_argument("--steps", type=int, default=400_000, help="for the row paper")
     parser.add_argument("--plan", choices=TABLE_2, default="econ-ebfm", help="for the row paper")
     options = parser.parse_args()
@@ -161,7 +246,7 @@ def main() -> None:
     print("| Work | Set beside | Measured |\n|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         options.scratch = Path(scratch)
-        for name in options.rows or ROWS:
+        for name in options.rows or USUAL:
             for cells in ROWS[name](options):
                 print(f"| {' | '.join(cells)} |", flush=True)
 

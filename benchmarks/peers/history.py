@@ -19,7 +19,7 @@ def rates(p: Any, exp: Callable[[Any], Any], crabs: Any, spawners: Any, knots: A
     )
 
 
-def open_access(p: Any) -> tuple[Callable[[Any], Any], float, float]:
+def open_access(p: Any, rtol: float = 1e-9) -> tuple[Callable[[Any], Any], float, float]:
     """The crabs over the last delay before t = 0, and the crabs and red knots at t = 0."""
     if p.T1 % p.tau:
         raise ValueError("the peers need open access to last a whole number of delays")
@@ -33,7 +33,7 @@ def open_access(p: Any) -> tuple[Callable[[Any], Any], float, float]:
     for start in np.arange(-p.T1, 0, p.tau):
         span = (start, start + p.tau)
         step = solve_ivp(
-            change, span, state, "DOP853", args=(path,), rtol=1e-9, atol=1e-12, dense_output=True
+            change, span, state, "DOP853", args=(path,), rtol=rtol, atol=rtol * 1e-3, dense_output=True
         )
         state, path = step.y[:, -1], step.sol
     return lambda t: path(t)[0], float(state[0]), float(state[1])
