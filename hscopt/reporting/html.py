@@ -1,7 +1,6 @@
-"""A page as HTML that needs no network and no other file, and figures as bytes."""
+"""A page as HTML that needs no network and no other file."""
 
 import base64
-import io
 import json
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -12,23 +11,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hscopt.record import Record
 from hscopt.reporting.documents import plain
+from hscopt.reporting.images import image
 from hscopt.reporting.page import Page, Table, checks_summary, checks_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Without dates, the same figure is the same file.
-_METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-IMAGE_FORMATS = tuple(_METADATA)
-
-
-def image(figure: "Figure", suffix: str) -> bytes:
-    from matplotlib import rc_context
-
-    content = io.BytesIO()
-    with rc_context({"svg.hashsalt": "hscopt", "pdf.fonttype": 42}):
-        figure.savefig(content, format=suffix, dpi=160, metadata=_METADATA[suffix])
-    return content.getvalue()
 
 
 @cache

@@ -1,9 +1,8 @@
-"""Tables as CSV that reads back exactly, and as an Excel workbook. In both, text never becomes a formula."""
+"""Tables as CSV that reads back exactly, and in which text never becomes a formula."""
 
 import csv
 import io
 import json
-import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +13,6 @@ from hscopt.reporting.documents import plain
 
 # A spreadsheet evaluates a cell that starts like this. An apostrophe stops it, so one is escaped too.
 _NEEDS_APOSTROPHE = re.compile(r"\s*[=@]|\s*[+-](?![\d.]*%?$)|['\t\r]")
-_EXCEL_ROWS = 1_048_575
 
 
 def _guard(text: str) -> str:
@@ -49,7 +47,8 @@ def _encode(column: pd.Series) -> tuple[list[str], dict[str, Any]]:
         schema |= {"categories": plain(dtype.categories.tolist()), "ordered": bool(dtype.ordered)}
     elif dtype.kind in "biufMm":
         cells = "time" if dtype.kind in "Mm" else {"b": "boolean", "f": "float"}.get(dtype.kind, "integer")
-        return ["" if _is_missing(value) else str(value) for value in values], schema | {"cells": cells}
+        pairs = zip(values, column.isna().tolist(), strict=True)
+        return ["" if missing else str(value) for value, missing in pairs], schema | {"cells": cells}
     if all(isinstance(value, str) for value in values):
         return [_guard(value) for value in values], schema | {"cells": "text"}
     if all(isinstance(value, str) or _is_missing(value) for value in values):
@@ -97,41 +96,3 @@ def from_csv(text: str, schemas: list[dict[str, Any]]) -> pd.DataFrame:
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     rows = list(csv.reader(io.StringIO(text, newline="")))[1:]
     return pd.concat([_decode([row[i] for row in rows], schema) for i, schema in enumerate(schemas)], axis=1)
-
-
-def to_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    """One sheet a table."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    def cell(sheet: Any, value: Any, font: Any = None) -> Any:
-        if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
-            return value
-        if _is_missing(value):
-            return None
-        value = plain(value, strict=False)
-        text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else str(value)
-        made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", text))
-        made.data_type = "s"
-        if font:
-            made.font = font
-        return made
-
-    book = Workbook(write_only=True)
-    for number, (name, frame) in enumerate(tables.items(), 1):
-        sheet = book.create_sheet(name if len(name) <= 31 else f"{name[:27]}~{number}")
-        if len(frame) > _EXCEL_ROWS:
-            sheet.append([f"This table has more rows than a sheet can hold: see {name}.csv."])
-            continue
-        sheet.freeze_panes = "A2"
-        for position, header in enumerate(frame.columns, 1):
-            sheet.column_dimensions[get_column_letter(position)].width = max(13, len(str(header)) + 3)
-        sheet.append([cell(sheet, str(header), Font(bold=True)) for header in frame.columns])
-        for row in zip(*(plain(column.tolist(), strict=False) for _, column in frame.items()), strict=True):
-            sheet.append([cell(sheet, value) for value in row])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()

@@ -24,6 +24,7 @@ from hscopt.reporting.folder import (
     read_manifest,
     write_files,
 )
+from hscopt.reporting.images import every_format
 from hscopt.reporting.kinds import charts_of, page_of
 from hscopt.reporting.latex import latex_files
 from hscopt.reporting.page import checks_table
@@ -52,14 +53,14 @@ def _encoded(text: str) -> bytes:
 
 def _for_people(record: Record, versions: dict[str, str]) -> list[tuple[str, bytes]]:
     """The files that `load` does not read."""
-    from hscopt.reporting import html
+    from hscopt.reporting import html, workbook
 
     page, charts = page_of(record), charts_of(record)
-    images = {}
-    for name, chart in charts.items():
-        for suffix in html.IMAGE_FORMATS:
-            images[f"{name}.{suffix}"] = html.image(chart.figure, suffix)
-            chart.figure.set_layout_engine(None)  # The first format's layout serves the others.
+    images = {
+        f"{name}.{suffix}": content
+        for name, chart in charts.items()
+        for suffix, content in every_format(chart.figure).items()
+    }
     pictures = [(chart.caption, images[f"{name}.png"]) for name, chart in charts.items()]
     texts = latex_files([*page.tables, *([checks_table(page.checks)] if page.checks else [])])
     texts[REPORT] = html.report(record, page, pictures, versions)
@@ -67,7 +68,7 @@ def _for_people(record: Record, versions: dict[str, str]) -> list[tuple[str, byt
         *images.items(),
         *((name, _encoded(text)) for name, text in (*texts.items(), *record.files.items())),
     ]
-    return [*files, (WORKBOOK, spreadsheets.to_workbook(record.tables))] if record.tables else files
+    return [*files, (WORKBOOK, workbook.to_workbook(record.tables))] if record.tables else files
 
 
 def check_folder(folder: Path) -> None:

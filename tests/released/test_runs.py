@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from released import surface
 
 import hscopt
+from hscopt.reporting import storage
 
 each_run = pytest.mark.parametrize("name", surface.RUNS)
 
@@ -101,7 +101,7 @@ def test_a_stored_run_loads_whole(name):
 @each_run
 def test_a_stored_run_is_reported_and_saved_again(name, tmp_path, monkeypatch):
     # The figures are made, but not rendered: that takes ten times as long, and reads nothing stored.
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    monkeypatch.setattr(storage, "every_format", lambda _: dict.fromkeys(("png", "svg", "pdf"), b""))
     result = hscopt.load(folder(name))
     again = hscopt.load(result.save(tmp_path))
     assert (again.data, again.inputs, repr(again)) == (result.data, result.inputs, repr(result))

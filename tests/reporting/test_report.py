@@ -10,7 +10,7 @@ import sample_study
 from sample_study import NAMES, record
 
 from hscopt import InputError, Result
-from hscopt.reporting import latex, style
+from hscopt.reporting import images, latex, style
 from hscopt.reporting.page import Page, Table, show
 from hscopt.reporting.terminal import to_text
 
@@ -91,6 +91,10 @@ def test_tables_with_one_caption_get_a_latex_file_each():
 def test_figures_are_saved_in_three_formats(folder):
     for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
         assert (folder / f"paths.{suffix}").read_bytes().startswith(start)
+
+
+def test_a_saved_figure_is_laid_out_as_matplotlib_would(drawn, folder):
+    assert (folder / "paths.png").read_bytes() == images.image(drawn.plot("paths"), "png")
 
 
 def test_a_legend_keeps_awkward_names_and_the_axis_shows_round_calendar_years(drawn):

@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import math
 import os
@@ -17,7 +18,7 @@ from sample_study import NAMES, record
 
 import hscopt
 from hscopt import InputError, Result
-from hscopt.reporting import spreadsheets, storage
+from hscopt.reporting import spreadsheets, storage, workbook
 
 STORED = sample_study.HERE / "format-1"
 
@@ -96,6 +97,37 @@ def test_a_formula_stays_text_in_csv_and_excel(saved):
     sheet = openpyxl.load_workbook(saved / "tables.xlsx")["summary"]
     assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == [(name, "s") for name in NAMES]
     assert [cell.value for cell in sheet[2]][1:] == [1234567.891, 1, True]
+
+
+def test_every_kind_of_value_reaches_its_cell_of_the_workbook():
+    pairs = [
+        (np.float32(0.5), 0.5),
+        (-1.25e-300, -1.25e-300),
+        (np.int64(7), 7),
+        (np.False_, False),
+        (math.inf, "inf"),
+        (math.nan, None),
+        (pd.NA, None),
+        (pd.Timestamp("2003-05-01"), "2003-05-01T00:00:00"),
+        ([[0, 1.5], "é"], '[[0, 1.5], "é"]'),
+        (" <a> & </sheetData>\r\n", " <a> & </sheetData>\r\n"),
+        ("a\x00b\udcffc\uffff", "a b c "),
+        ("#N/A", "#N/A"),
+        ("x" * 40_000, "x" * 32_767),
+    ]
+    given, expected = map(list, zip(*pairs, strict=True))
+    tables = {
+        "kinds": pd.DataFrame({"=a": pd.Series(given, dtype=object), "</sheetData>": 1}),
+        "empty": pd.DataFrame(),
+        "long": pd.DataFrame(np.arange(4500).reshape(-1, 1) / 4),
+        "wide": pd.DataFrame([range(30)]),
+    }
+    book = openpyxl.load_workbook(io.BytesIO(workbook.to_workbook(tables)))
+    assert list(book["kinds"].values) == [("=a", "</sheetData>"), *((value, 1) for value in expected)]
+    assert {cell.data_type for cell in book["kinds"]["A"]} == {"s", "n", "b"}
+    assert list(book["long"].values)[1:] == [(count / 4,) for count in range(4500)]
+    assert list(book["wide"].values)[1] == tuple(range(30))
+    assert book.sheetnames == list(tables) and book["long"].freeze_panes == "A2"
 
 
 def test_the_manifest_is_strict_json_that_lists_the_files_and_no_path_of_the_machine(saved):
