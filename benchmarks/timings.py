@@ -15,6 +15,7 @@ from hscopt.formulations.known import terminal_payoff
 from peers import references, stock_pyomo, vector_casadi
 
 import hscopt
+from hscopt._startup import ONE_THREAD
 from hscopt.fishery.case import FisheryCase, solve_plan
 from hscopt.fishery.parameters import SYMBOLS
 from hscopt.inputs.profiles import load_profile
@@ -46,10 +47,9 @@ def _timed(cpu: bool, prepare: Callable[..., Work], arguments: tuple[Any, ...]) 
 
 def command(cpu: bool, *arguments: str) -> Timing:
     """A new Python with these arguments, from start to exit. Its answer is what it prints."""
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     began = perf_counter()
     with subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, env=os.environ | threads
+        [sys.executable, *arguments], stdout=subprocess.PIPE, env=os.environ | ONE_THREAD
     ) as child:
         printed = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)

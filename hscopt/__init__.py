@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from hscopt._registration import register_with_pyomo as _register_with_pyomo
+from hscopt._startup import loading as _loading
 from hscopt.features import HOMES as _HOMES
 
 __version__ = "0.1.0"
@@ -19,7 +20,8 @@ _register_with_pyomo()
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hscopt' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    with _loading():
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

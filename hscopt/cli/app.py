@@ -4,7 +4,6 @@ In tests, `typer.testing.CliRunner().invoke(build_app(), [...])` gives the real 
 """
 
 import codecs
-import gc
 import io
 import os
 import re
@@ -18,6 +17,7 @@ from typer.core import TyperGroup
 
 import hscopt
 from hscopt import features
+from hscopt._startup import own_process
 from hscopt.command.output import complain
 from hscopt.errors import HscoptError
 
@@ -116,11 +116,7 @@ def _close_stdout() -> None:
 
 
 def main() -> None:
-    # The matrices are too small for threads to pay, and --jobs runs a process a core.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-    # At its usual pace the collector spends a tenth of a short command on the libraries' own objects.
-    gc.set_threshold(200_000)
+    own_process()
     codecs.register_error("hscopt.spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

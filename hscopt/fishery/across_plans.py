@@ -10,7 +10,6 @@ from hscopt.fishery import BEST, PLANS
 from hscopt.fishery.case import FisheryCase
 from hscopt.fishery.frontier import frontier_table, revaluation
 from hscopt.fishery.outcomes import LEVELS, NOT_COMPARABLE, OUTCOMES
-from hscopt.fishery.scenario_table.study import add_scenario_row, scenarios_study
 from hscopt.fishery.scenarios.reader import read_scenarios
 from hscopt.fishery.sustainable_yield import maximum_sustainable_yield
 from hscopt.inputs.scenario_file import ScenarioSource
@@ -30,6 +29,8 @@ def measure(varied: Mapping[str, Mapping[str, Any]]) -> Measure | None:
 
 
 def scenario_table(case: Case, source: ScenarioSource, jobs: int | None) -> Record:
+    from hscopt.fishery.scenario_table.study import scenarios_study  # with it come the worker processes
+
     assert isinstance(case, FisheryCase)
     return scenarios_study(case, read_scenarios(source), jobs)
 
@@ -37,6 +38,8 @@ def scenario_table(case: Case, source: ScenarioSource, jobs: int | None) -> Reco
 def complete(case: Case, record: Record, measured: Sequence[Mapping[str, Any]] = ()) -> Record:
     assert isinstance(case, FisheryCase)
     if record.kind == "solve" and case.scenario:
+        from hscopt.fishery.scenario_table.study import add_scenario_row
+
         add_scenario_row(case, record)
     if record.kind == "compare":
         _compare(case, record)

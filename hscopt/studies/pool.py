@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 
 import loky
 
+from hscopt._startup import ONE_THREAD, keep_scipy_lazy
 from hscopt.errors import HscoptError, InputError
 
 MAX_JOBS = 1024
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -43,7 +43,7 @@ def process_pool(workers: int, idle_seconds: float | None = None) -> Iterator[Ex
     """
     lifeline, held_open = Pipe(duplex=False)
     pool = loky.ProcessPoolExecutor(
-        workers, timeout=idle_seconds, initializer=_follow, initargs=(lifeline,), env=_ONE_THREAD
+        workers, timeout=idle_seconds, initializer=_follow, initargs=(lifeline,), env=ONE_THREAD
     )
     finished = False
     try:
@@ -70,7 +70,7 @@ def map_tasks(
 
 
 def _follow(lifeline: Any) -> None:
-    """Exit when the parent's end of the pipe closes, and leave Ctrl-C to the parent."""
+    """Begin a worker: exit when the parent's end of the pipe closes, and leave Ctrl-C to the parent."""
 
     def wait() -> None:
         with suppress(EOFError, OSError):
@@ -79,3 +79,4 @@ def _follow(lifeline: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
+    keep_scipy_lazy()

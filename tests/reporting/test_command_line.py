@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import hscopt
 from hscopt.cli.app import build_app
 from hscopt.command.options import parse_settings
+from hscopt.features import FOLDERS
 
 
 @pytest.fixture
@@ -37,6 +38,27 @@ def test_help_imports_no_numerical_library():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "scipy", "pyomo", "casadi", "cyipopt", "matplotlib"}
+
+
+def test_a_comparison_printed_as_json_loads_nothing_that_it_does_not_use():
+    # Afterwards, SciPy's statistics are still there for a user's model that asks Pyomo for them.
+    script = """
+import atexit, sys
+from hscopt.cli.app import main
+
+@atexit.register
+def report():
+    print(*sys.modules, file=sys.stderr)
+    from pyomo.common.dependencies import scipy
+    print(scipy.stats.norm.cdf(0), file=sys.stderr)
+
+main()
+"""
+    command = [sys.executable, "-c", script, "compare", "ssfm", "--starts", "1", "--json"]
+    *loaded, half = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert {"pyomo", "casadi", "hscopt.studies.compare.study"} <= set(loaded) and half == "0.5"
+    assert not {"matplotlib", "jinja2", "openpyxl", "rich", "loky", "scipy.stats"} & set(loaded)
+    assert [folder for folder in FOLDERS if f"{folder}.api" in loaded] == ["hscopt.studies.compare"]
 
 
 def test_version(run):

@@ -1,19 +1,23 @@
 """What every batch reports: a row for each point and plan, and the worst of their checks."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from hscopt.errors import InputError
 from hscopt.record import Record
-from hscopt.studies.batch.runner import Answers
 from hscopt.studies.case import Case
 from hscopt.studies.outcomes import RESERVED, Kind, Row, figures_of, published
 from hscopt.studies.subject import Declared
+
+if TYPE_CHECKING:
+    from hscopt.studies.batch.runner import Answers
 
 Key = Mapping[str, Any]  # which row it is: the values of its point, and its plan
 
@@ -75,7 +79,7 @@ class Rows:
     labels: dict[str, str]
 
     @classmethod
-    def of(cls, answers: Answers, counter: str | None = None) -> "Rows":
+    def of(cls, answers: Answers, counter: str | None = None) -> Rows:
         """`counter` names a first column that numbers the points from 1."""
         found = cls([], [], {})
         for answer in answers:
