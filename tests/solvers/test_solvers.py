@@ -111,6 +111,19 @@ def test_another_program_solves_the_exported_file_to_the_known_optimum(saved, tm
     assert float(line.split()[-1]) == pytest.approx(OPTIMUM, rel=1e-8)
 
 
+def test_each_number_of_points_has_its_own_runs_order_and_export():
+    result = hscopt.solvers(
+        PROBLEM, solver="ipopt", scheme="radau,euler", elements=[3, 6], points="4,2", nl=True
+    )
+    assert result.runs["points"].tolist() == ["2", "2", "4", "4", "auto", "auto"]
+    assert result.runs["points_per_element"].tolist() == [2, 2, 4, 4, 1, 1]
+    assert result.orders["smooth_order"].tolist() == [3, 7, 1]
+    assert result.orders["order"][:2].tolist() == pytest.approx([3, 7], abs=0.2)
+    assert result.performance["instances"].tolist() == [6] and "4-point radau" in str(result)
+    rows = {n: result._record.files[f"state_and_control_delay-radau-6-{n}-points.row"] for n in (2, 4)}
+    assert rows[4].count("motion[") - rows[2].count("motion[") == 6 * (4 - 2)
+
+
 def test_a_crash_and_a_hang_are_one_row_each(tmp_path):
     (tmp_path / "unruly.py").write_text(UNRULY)
     result = hscopt.solvers(
@@ -133,6 +146,9 @@ def test_a_misspelt_option_stops_the_comparison(tmp_path):
         (["--elements", "1,000"], "no thousands mark"),
         (["--elements", "0"], "from 1 to"),
         (["--elements", "300000"], "from 1 to 200,000"),
+        (["--points", "3,13"], "2 to 12"),
+        (["--points", "3.5"], 'points has "3.5"'),
+        (["--points", "4", "--scheme", "euler"], "is for the radau scheme"),
         (["--scheme", "eular"], 'did you mean "euler"'),
         (["--solver", "ipop"], 'did you mean "ipopt"'),
         (["--time-limit", "nan"], "give seconds"),

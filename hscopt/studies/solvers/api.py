@@ -19,6 +19,7 @@ def solvers(
     solver: Location | Sequence[Location] | None = None,
     scheme: str | Sequence[str] | None = None,
     elements: int | str | Sequence[int | str] | None = None,
+    points: int | str | Sequence[int | str] | None = None,
     tol: float | None = None,
     problem_set: bool = False,
     time_limit: float = 30,
@@ -35,6 +36,7 @@ def solvers(
 
     solver: profiles, by name or file, or "pyomo:NAME"; by default all the shipped ones.
     elements: the sizes of fixed meshes, and "auto" for one that is refined until it meets `tol`.
+    points: the numbers of Radau points in an element, and "auto" for what a solve would choose.
     problem_set: add the optimised shipped plans and the problems with known optima.
     time_limit: the seconds that one run may take.
     starts: how many a run searches from; by default one, or the usual search if there are several optima.
@@ -47,7 +49,7 @@ def solvers(
     A run that fails, crashes or hangs is a row of `runs`. The result is not `.ok` if no run finds a
     solution, or if a problem has no reference. Bad input, such as a misspelt option, raises InputError.
     """
-    runs = design.Design.of(solver, scheme, elements, tol, time_limit, starts, cpu_time)
+    runs = design.Design.of(solver, scheme, elements, tol, time_limit, starts, cpu_time, points)
     if list_only:
         return Result(listing_study(runs))
     case = make_case(parameters, formulations=formulations, data=data).with_scenario(scenario)

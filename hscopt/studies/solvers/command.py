@@ -17,6 +17,7 @@ from hscopt.features import shipped
     solver=option(list[str], "PROFILE,...", "Names, TOML files or pyomo:NAME. Default: all profiles."),
     scheme=option(list[str], "NAME,...", "radau, euler or both."),
     elements=option(list[str], "N,...", "Uniform meshes, and auto for one refined to --tol."),
+    points=option(list[str], "N,...", "Radau points in an element, 2 to 12, and auto for the default."),
     tol=options.Tol,
     problem_set=switch("--problem-set", "Run the three plans and the problems with known optima."),
     time_limit=(option(float, "SECONDS", "Stop a run that takes longer."), 30),

@@ -1,6 +1,7 @@
 """Which runs a comparison makes: the user's choices, checked, and defaults for the rest."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -29,7 +30,10 @@ def problem_set() -> list[str | Path]:
 
 @dataclass(frozen=True)
 class Design:
-    """`schemes` and `elements` are empty if the user left them open. None is a mesh refined to `tol`."""
+    """`schemes`, `elements` and `points` are empty if the user left them open.
+
+    Among `elements` None is a mesh refined to `tol`, and among `points` it is what a solve would use.
+    """
 
     profiles: tuple[Profile, ...]
     schemes: tuple[str, ...]
@@ -38,6 +42,7 @@ class Design:
     time_limit: float
     starts: int | None = None
     cpu_time: bool = False
+    points: tuple[int | None, ...] = ()
 
     @classmethod
     def of(
@@ -49,17 +54,19 @@ class Design:
         time_limit: float,
         starts: int | None = None,
         cpu_time: bool = False,
+        points: Any = None,
     ) -> "Design":
         if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not 0 < time_limit <= _LONGEST:
             raise InputError(
                 f"the time limit is {time_limit}; give seconds, above 0 and up to {_LONGEST:,.0f}"
             )
         schemes = tuple(dict.fromkeys(scheme_named(name).name for name in _listed(scheme, "schemes")))
-        counts = {_count(value) for value in _listed(elements, "meshes")}
-        ordered = tuple(sorted(counts, key=lambda count: count or math.inf))
-        design = cls(
-            _profiles(_listed(solver, "solvers")), schemes, ordered, tol, float(time_limit), starts, cpu_time
-        )
+        meshes = _counts(_listed(elements, "meshes"), "elements", "100,200")
+        per_element = _counts(_listed(points, "numbers of points"), "points", "3,6")
+        if set(per_element) - {None} and schemes == ("euler",):
+            scheme_named("euler", per_element[0])  # refuses them
+        profiles = _profiles(_listed(solver, "solvers"))
+        design = cls(profiles, schemes, meshes, tol, float(time_limit), starts, cpu_time, per_element)
         list(design.series(design.profiles, 0, 1))  # refuses a mesh, tolerance or count that is out of range
         return design
 
@@ -70,7 +77,7 @@ class Design:
     def series(
         self, profiles: Sequence[Profile], delays: float, problems: int, several_optima: bool = False
     ) -> Iterator[list[Settings]]:
-        """The settings for one problem: a list of meshes for each profile and scheme.
+        """The settings for one problem: a list of meshes for each profile, scheme and number of points.
 
         Left open, one problem has a ladder of meshes, and the first profile tries Euler too. A set of
         problems is solved to one accuracy. A run has one start, so as to time the solver; but where there
@@ -79,13 +86,13 @@ class Design:
         starts = 1 if self.starts is None and not several_optima else self.starts
         base = min(max(round(delays), _FEWEST_DELAYS), _MOST_DELAYS)
         for number, profile in enumerate(profiles):
-            widest = number == 0 and problems == 1 and not self.elements
+            widest = number == 0 and problems == 1 and not self.elements and not self.points
             for scheme in self.schemes or (SCHEMES if widest else ["radau"]):
                 ladder = [step and step * base for step in _LADDERS[scheme]] if problems == 1 else [None]
-                yield [self._settings(profile, scheme, count, starts) for count in self.elements or ladder]
-
-    def _settings(self, profile: Profile, scheme: str, elements: int | None, starts: int | None) -> Settings:
-        return replace(Settings.of(profile, scheme, elements, self.tol, starts=starts), progress=False)
+                for points in (self.points if scheme == "radau" else ()) or [None]:
+                    options: dict[str, Any] = {"tol": self.tol, "starts": starts, "points": points}
+                    meshes = (Settings.of(profile, scheme, n, **options) for n in self.elements or ladder)
+                    yield [replace(settings, progress=False) for settings in meshes]
 
 
 def _listed(given: Any, what: str) -> list[Any]:
@@ -101,16 +108,20 @@ def _listed(given: Any, what: str) -> list[Any]:
     return values
 
 
-def _count(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    if value.lower() == AUTO:
-        return None
-    if not value.isdecimal() or (value.startswith("0") and len(value) > 1) or len(value) > 12:
-        raise InputError(
-            f'elements has "{value}"; give whole numbers with no thousands mark, or {AUTO}: 100,200,{AUTO}'
-        )
-    return int(value)
+def _counts(values: list[Any], name: str, example: str) -> tuple[int | None, ...]:
+    """Each once and in order, with None for "auto" last."""
+    counts = set()
+    for value in values:
+        if isinstance(value, str):
+            word = value.lower()
+            if word != AUTO and not re.fullmatch("0|[1-9][0-9]{0,11}", word):
+                raise InputError(
+                    f'{name} has "{value}"; give whole numbers with no thousands mark, or {AUTO}: '
+                    f"{example},{AUTO}"
+                )
+            value = None if word == AUTO else int(word)
+        counts.add(value)
+    return tuple(sorted(counts, key=lambda count: math.inf if count is None else count))
 
 
 def _profiles(names: list[Any]) -> tuple[Profile, ...]:

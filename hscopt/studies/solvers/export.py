@@ -12,15 +12,11 @@ from hscopt.studies.case import Case
 MOST_ELEMENTS = 50_000
 
 
-def nl_files(case: Case, target: str, scheme: str, mesh: str, edges: Any = None) -> dict[str, str]:
-    """The `.nl` file, with the names of its rows and columns. `mesh` is a count, unless there are edges."""
+def nl_files(case: Case, target: str, label: str, mesh: dict[str, Any]) -> dict[str, str]:
+    """The `.nl` file, with the names of its rows and columns. `mesh` has the arguments of `discretize`."""
     streams = {suffix: StringIO() for suffix in ("nl", "row", "col")}
     with case.subject(target).located():
-        model = case.build(target)
-        if edges is None:
-            discretize(model, scheme, int(mesh))
-        else:
-            discretize(model, scheme, edges=edges)
+        model = discretize(case.build(target), **mesh)
         NLWriter().write(model, *streams.values(), symbolic_solver_labels=True, linear_presolve=False)
-    stem = f"{Path(target).stem}-{scheme}-{mesh}"
+    stem = f"{Path(target).stem}-{label}"
     return {f"{stem}.{suffix}": stream.getvalue() for suffix, stream in streams.items()}

@@ -66,7 +66,7 @@ def page(record: Record) -> Page:
     if "runs" not in record.tables:
         count = f"{len(solvers) - len(absent)} of {len(solvers)} profiles can be used here."
         return Page("Solvers", count, [listing], absent)
-    runs = record.tables["runs"]
+    runs = _named(record.tables["runs"])
     notes = [
         '"unverified" means that the solver converged and the solution failed a check, as it should on a '
         "mesh that is too coarse. runs.csv has every message."
@@ -82,8 +82,14 @@ def page(record: Record) -> Page:
     return Page(title, _finding(record), tables, [*absent, *_doubts(record), *_troubles(runs)], notes)
 
 
+def _named(table: pd.DataFrame) -> pd.DataFrame:
+    """With the points in the scheme's name, where they were asked for. Older runs have no such column."""
+    pairs = zip(table["scheme"], table.get("points", ["auto"] * len(table)), strict=True)
+    return table.assign(scheme=[name if n == "auto" else f"{n}-point {name}" for name, n in pairs])
+
+
 def _finding(record: Record) -> str:
-    runs, performance = record.tables["runs"], record.tables["performance"]
+    runs, performance = _named(record.tables["runs"]), record.tables["performance"]
     verified = runs[runs["status"].isin(_VERIFIED)]
     text = f"{len(verified)} of {len(runs)} runs reached the optimum and passed every check."
     if runs["problem"].nunique() > 1:
@@ -122,9 +128,15 @@ def _troubles(runs: pd.DataFrame) -> list[str]:
     return lines[:_MOST_WARNINGS] + [f"{more} more runs did not find the optimum; see runs.csv."] * (more > 0)
 
 
+def _chosen(row: Any) -> str:
+    """A mesh that hscopt chose, with the points an element if it chose those too."""
+    chose_points = row.scheme == "radau" and hasattr(row, "points_per_element")
+    return f"auto: {row.elements}" + (f" of {row.points_per_element} points" if chose_points else "")
+
+
 def _run_tables(runs: pd.DataFrame) -> Iterator[Table]:
     sizes = [
-        f"auto: {row.elements}" if row.mesh == "auto" and pd.notna(row.elements) else str(row.mesh)
+        _chosen(row) if row.mesh == "auto" and pd.notna(row.elements) else str(row.mesh)
         for row in runs.itertuples()
     ]
     shown = runs.assign(size=sizes)
@@ -171,7 +183,7 @@ def _summaries(record: Record) -> Iterator[Table]:
         columns = {"problem": "Problem", "solver": "Solver", "scheme": "Scheme"}
         yield Table(
             "Order of convergence",
-            orders,
+            _named(orders),
             columns | _ORDERS,
             note="Lowest and highest are between neighbouring meshes. If they differ much, as when the error "
             "changes sign or a switch is inside an element, the fitted order means little. The last column "
@@ -196,7 +208,7 @@ def _has_profile(record: Record) -> bool:
 def figures(record: Record) -> dict[str, Chart]:
     if "runs" not in record.tables:
         return {}
-    runs, charts = record.tables["runs"], {}
+    runs, charts = _named(record.tables["runs"]), {}
     runs = runs[runs["error"].notna()]
     references = record.tables["references"].set_index("problem")
     floor = runs["problem"].map(references["uncertainty"].astype(float)).clip(lower=_SMALLEST)
@@ -227,6 +239,7 @@ def figures(record: Record) -> dict[str, Chart]:
 def _errors(runs: pd.DataFrame, names: list[str], across: str, label: str) -> Any:
     problems = list(runs.groupby("problem", sort=False))
     columns = min(len(problems), 3)
+    radau = [scheme for scheme in runs["scheme"].unique() if scheme != "euler"]
     figure, panels = style.panels(math.ceil(len(problems) / columns), columns)
     for axes, (problem, rows) in zip(panels, problems, strict=False):
         for (solver, scheme), group in rows.groupby(["solver", "scheme"], sort=False):
@@ -234,6 +247,9 @@ def _errors(runs: pd.DataFrame, names: list[str], across: str, label: str) -> An
             look |= {"label": style.text(f"{solver}, {scheme}" if runs["scheme"].nunique() > 1 else solver)}
             if scheme == "euler":
                 look |= {"linewidth": 0.8, "marker": "x", "markersize": 6}
+            elif len(radau) > 1:  # The colour stays the solver's, unless there is only one.
+                other = style.series(radau.index(scheme), markers=True)
+                look |= other | ({"color": look["color"]} if runs["solver"].nunique() > 1 else {})
             chosen = group["mesh"] == "auto"
             if not chosen.all():
                 axes.plot(group[across][~chosen].astype(float), group["error"][~chosen], **look)

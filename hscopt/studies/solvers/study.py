@@ -20,12 +20,12 @@ from hscopt.studies.solvers import analysis, export, trials
 from hscopt.studies.solvers.design import Design
 from hscopt.studies.solvers.references import Reference, reference
 
-_WHOLE = ["elements", "variables", "starts", "solves", "iterations"]
+_WHOLE = ["elements", "points_per_element", "variables", "starts", "solves", "iterations"]
 _REAL = [
     *(f"{stage}_seconds" for stage in ("build", "compile", "solve", "check", "total", "cpu")),
     *("peak_mb", "objective", "error", "state_error", "violation", "path_violation", "resimulation_gap"),
 ]
-_COLUMNS = ["problem", "solver", "scheme", "mesh", "status", *_WHOLE, *_REAL, "message"]
+_COLUMNS = ["problem", "solver", "scheme", "points", "mesh", "status", *_WHOLE, *_REAL, "message"]
 _REFERENCE = ("status", "objective", "uncertainty", "elements", "known_optimum", "several_optima", "message")
 _LEAST_PATIENCE = 120.0
 
@@ -109,22 +109,26 @@ def _rows(
         for settings, found in zip(meshes, future.result(), strict=True):
             labels = {"target": target, "problem": _name(target), "solver": settings.profile.name}
             mesh = {"scheme": settings.scheme.name, "mesh": str(settings.elements or analysis.AUTO)}
+            mesh["points"] = str(settings.points or analysis.AUTO)
             rows.append(labels | mesh | {"elements": settings.elements} | found)
     return rows
 
 
 def _exports(case: Case, rows: list[dict[str, Any]]) -> dict[str, str]:
     """Each fixed mesh, solved or not, and each chosen mesh as the first solver to finish left it."""
-    meshes: dict[tuple[str, str, str], Any] = {}
+    meshes: dict[tuple[str, str], dict[str, Any]] = {}
     for row in rows:
-        key = (row["target"], row["scheme"], row["mesh"])
+        asked = None if row["points"] == analysis.AUTO else int(row["points"])
+        key = (row["target"], f"{row['scheme']}-{row['mesh']}" + (f"-{asked}-points" if asked else ""))
+        points = row.get("points_per_element", asked) if row["scheme"] == "radau" else None
+        method = {"scheme": row["scheme"], "points": points}
         if row["mesh"] != analysis.AUTO:
-            meshes[key] = None
+            meshes.setdefault(key, method | {"elements": int(row["mesh"])})
         elif "edges" in row and row["elements"] <= export.MOST_ELEMENTS:
-            meshes.setdefault(key, row["edges"])
+            meshes.setdefault(key, method | {"edges": row["edges"]})
     files: dict[str, str] = {}
-    for key, edges in meshes.items():
-        files |= export.nl_files(case, *key, edges)
+    for key, mesh in meshes.items():
+        files |= export.nl_files(case, *key, mesh)
     return files
 
 
@@ -145,6 +149,7 @@ def _inputs(design: Design) -> dict[str, Any]:
         },
         "schemes": list(design.schemes),
         "elements": [count or analysis.AUTO for count in design.elements],
+        "points": [count or analysis.AUTO for count in design.points],
         "tol": design.tol,
         "time_limit": design.time_limit,
         "starts": design.starts,

@@ -110,6 +110,7 @@ def _accuracy(solution: Solution, known: Reference) -> dict[str, Any]:
     checks, (size, violation) = solution.checks, solution.program_facts()
     found = {
         "elements": len(solution.mesh.widths),
+        "points_per_element": len(solution.mesh.scheme.points),
         "edges": solution.mesh.edges,
         "variables": size,
         "objective": solution.objective,
