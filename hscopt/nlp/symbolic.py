@@ -1,6 +1,6 @@
 """Trees as CasADi expressions, and CasADi functions applied to many rows at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -135,9 +135,9 @@ class Batch:
 
     _CHUNK = 128
 
-    def __init__(self, inputs: list[Any], output: Any, shared: bool = False) -> None:
+    def __init__(self, inputs: Sequence[Any], output: Any, shared: bool = False) -> None:
         """With `shared`, common subexpressions are sought out: that pays for derivatives."""
-        self.function = ca.Function("f", inputs, [ca.densify(output)], {"cse": shared})
+        self.function = ca.Function("f", list(inputs), [ca.densify(output)], {"cse": shared})
         self._width = output.numel()
         self._buffers: dict[int, Any] = {}
 

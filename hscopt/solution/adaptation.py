@@ -6,11 +6,12 @@ from time import perf_counter
 
 import numpy as np
 
-from hscopt.control.mesh import uniform_mesh
+from hscopt.control.mesh import RADAU, uniform_mesh
 from hscopt.errors import SolveError
 from hscopt.solution.attempts import Attempts
 from hscopt.solution.checks import run_checks
 from hscopt.solution.iterate import Aids, Iterate
+from hscopt.solution.order import first_scheme, is_open
 from hscopt.solution.refinement import Layout, state_factors
 from hscopt.solution.residuals import Residuals, state_errors
 from hscopt.solution.rounding import FIRST_WIDTH, first_width
@@ -56,10 +57,15 @@ def converge(
 def _solve(
     attempts: Attempts, settings: Settings, choices: Choices, known: Iterate | None, first: bool
 ) -> tuple[Iterate, Choices]:
-    """Solve as chosen; failing that, with the kinks rounded, or at first on a finer mesh."""
+    """Solve as chosen; failing that, with fewer points, with the kinks rounded, or at first on a finer mesh."""
     problem, mesh = attempts.problem, choices.layout.mesh(attempts.problem, settings)
     attempts.work.stage = f"a mesh of {len(mesh.widths):,} elements"
     transcription = Transcription(problem, mesh, choices.width)
+    if is_open(settings) and mesh.scheme != RADAU:
+        if isinstance(path := attempts.briefly(transcription, choices.aids, known), Iterate):
+            return path, choices
+        lower = replace(choices, layout=choices.layout.of_three_points(problem, settings))
+        return _solve(attempts, settings, lower, known, first)
     found = attempts.insist(transcription, choices.aids, known)
     if isinstance(found, Iterate):
         return found, choices
@@ -82,7 +88,8 @@ def _solve(
 def from_scratch(attempts: Attempts, settings: Settings, known: Iterate | None = None) -> Solution:
     """Converge from the declared values, or from a rough solution on any mesh."""
     problem = attempts.problem
-    choices = Choices(Layout.first(problem, settings), first_width(problem), kept_aids(known))
+    layout = Layout.first(problem, settings, first_scheme(problem, settings, known))
+    choices = Choices(layout, first_width(problem), kept_aids(known))
     if not settings.refines:
         choices = replace(choices, aids=replace(choices.aids, damping={}, viscosity={}))
     if known is not None and known.masses and settings.scheme.order > 1:
@@ -99,9 +106,11 @@ def from_scratch(attempts: Attempts, settings: Settings, known: Iterate | None =
 def from_solution(attempts: Attempts, settings: Settings, start: Solution) -> Solution:
     """Converge from the solution of a similar problem, on its mesh if that still fits."""
     problem, before = attempts.problem, start.iterate.problem
-    choices = Choices(Layout.first(problem, settings), first_width(problem), kept_aids(start.iterate))
+    kept = is_open(settings) and start.layout.scheme.order > 1
+    layout = Layout.first(problem, settings, start.layout.scheme if kept else None)
+    choices = Choices(layout, first_width(problem), kept_aids(start.iterate))
     same = before.structure == problem.structure
-    if same and before.delays == problem.delays and start.iterate.mesh.scheme == settings.scheme:
+    if same and before.delays == problem.delays and start.iterate.mesh.scheme == layout.scheme:
         choices = replace(choices, width=choices.width if start.iterate.width else 0.0)
         if settings.elements is None and start.layout.inherited < 8 and not choices.width:
             choices = replace(choices, layout=replace(start.layout, inherited=start.layout.inherited + 1))
@@ -133,7 +142,7 @@ def fitted_to_guess(attempts: Attempts, settings: Settings, layout: Layout, most
         if (guess := attempts.simulated.on(mesh)) is None:
             break
         errors = state_errors(replace(guess, width=first_width(attempts.problem)))
-        finer = layout.finer(mesh, state_factors(errors, settings.path_limit))
+        finer = layout.finer(mesh, state_factors(errors, settings.path_limit, len(mesh.scheme.points)))
         if not len(layout.grid) < len(finer.grid) <= most:
             break
         layout = finer

@@ -20,6 +20,8 @@ from hscopt.solution.settings import Settings
 from hscopt.solution.transcription import Transcription
 from hscopt.solution.work import Work
 
+_BRIEF = 60  # steps of the solver
+
 
 class Attempts:
     """With `patience`, each solve gets one attempt of so many steps: it is not the only hope."""
@@ -57,6 +59,14 @@ class Attempts:
         if most_steps and most_steps < float(profile.options.get("max_iter", np.inf)):
             profile = profile.with_options(max_iter=most_steps)
         return solve_on_mesh(transcription, guess, profile, self.work, aids)
+
+    def briefly(self, transcription: Transcription, aids: Aids, known: Iterate | None) -> Iterate | Outcome:
+        """One attempt, from `known` or the first guess."""
+        guess = next(self._after(known, transcription.mesh))
+        solve = partial(self.once, transcription, aids, self.settings.profile)
+        if guess.masses:
+            return solve(guess, most_steps=_BRIEF)
+        return first_solution(guess, solve, transcription, _BRIEF, again=False)
 
     def insist(
         self, transcription: Transcription, aids: Aids, known: Iterate | None

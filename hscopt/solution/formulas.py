@@ -105,7 +105,7 @@ class _Code:
 
     def __init__(self, shapes: tuple[Tree, ...], variables: int, constants: int) -> None:
         self._shapes = shapes
-        self._inputs = z, c = [ca.SX.sym("z", variables), ca.SX.sym("c", constants)]
+        self._inputs = z, c = ca.SX.sym("z", variables), ca.SX.sym("c", constants)
         self._translate = Translator(lambda slot: (z if slot.group == "z" else c)[slot.place], width=c[1])
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscopt.control.mesh import Mesh, Scheme, echoes, hair, uniform_mesh
+from hscopt.control.mesh import RADAU, Mesh, Scheme, echoes, hair, uniform_mesh
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
@@ -14,7 +14,7 @@ from hscopt.solution.residuals import Residuals
 from hscopt.solution.settings import Settings
 from hscopt.solution.switches import all_switches
 
-_FIRST_ELEMENTS, _COARSE_ELEMENTS = 64, 16
+_FIRST_ELEMENTS, _FIRST_LONG_ELEMENTS, _COARSE_ELEMENTS = 64, 32, 16
 _FIRST_STEPS = 2000
 
 
@@ -23,18 +23,19 @@ class Layout:
     """A grid that is refined by halving, so that it looks the same a delay later, and the switches."""
 
     grid: Array
+    scheme: Scheme
     switches: tuple[float, ...] = ()
     inherited: int = 0  # how many solves have handed it on; grids only grow, so it is dropped after a few
 
     @classmethod
-    def first(cls, problem: Problem, settings: Settings) -> "Layout":
-        start, end = problem.system.start, problem.system.end
+    def first(cls, problem: Problem, settings: Settings, scheme: Scheme | None = None) -> "Layout":
+        start, end, scheme = problem.system.start, problem.system.end, scheme or settings.scheme
         if settings.elements or settings.scheme.order == 1:
-            return cls(np.linspace(start, end, (settings.elements or _FIRST_STEPS) + 1))
-        step = (end - start) / _FIRST_ELEMENTS
+            return cls(np.linspace(start, end, (settings.elements or _FIRST_STEPS) + 1), scheme)
+        step = (end - start) / (_FIRST_ELEMENTS if len(scheme.points) < 5 else _FIRST_LONG_ELEMENTS)
         if problem.delays and problem.delays[0] > step / 2:
             step = problem.delays[0] / 2 ** max(round(math.log2(problem.delays[0] / step)), 0)
-        return cls(np.r_[np.arange(start, end - step / 3, step), end])
+        return cls(np.r_[np.arange(start, end - step / 3, step), end], scheme)
 
     @classmethod
     def coarse(cls, guess: Iterate) -> "Layout":
@@ -42,14 +43,14 @@ class Layout:
         grid = cls.first(guess.problem, Settings()).grid
         weights = np.diff(grid) * discount_factor(guess)((grid[1:] + grid[:-1]) / 2) ** 0.25
         shares = np.floor(np.r_[0, np.cumsum(weights)] / weights.sum() * _COARSE_ELEMENTS + 1e-6)
-        return cls(np.union1d(grid[np.diff(shares, prepend=-1) > 0], grid[-1]))
+        return cls(np.union1d(grid[np.diff(shares, prepend=-1) > 0], grid[-1]), RADAU)
 
     def mesh(self, problem: Problem, settings: Settings) -> Mesh:
         if settings.elements or settings.scheme.order == 1:
             return uniform_mesh(settings.scheme, problem.system.times, problem.delays, len(self.grid) - 1)
-        return self._graded(problem, settings.scheme)
+        return self._graded(problem)
 
-    def _graded(self, problem: Problem, scheme: Scheme) -> Mesh:
+    def _graded(self, problem: Problem) -> Mesh:
         """The grid, giving way to the times at which the solution has kinks.
 
         A kink in the states echoes forward by each delay, and one in the costates backward.
@@ -72,7 +73,13 @@ class Layout:
         inner = self.grid[1:-1]
         after = np.searchsorted(marks, inner)
         clearance = np.minimum(marks[after] - inner, inner - marks[after - 1])
-        return Mesh(scheme, np.union1d(marks, inner[clearance > 0.3 * np.minimum(spacing[:-1], spacing[1:])]))
+        kept = inner[clearance > 0.3 * np.minimum(spacing[:-1], spacing[1:])]
+        return Mesh(self.scheme, np.union1d(marks, kept))
+
+    def of_three_points(self, problem: Problem, settings: Settings) -> "Layout":
+        first = Layout.first(problem, settings, RADAU).grid
+        own = self.grid[np.abs(self.grid[:, None] - first).min(axis=1) > 1e3 * hair(first[0], first[-1])]
+        return replace(self, grid=np.union1d(first, own), scheme=RADAU)
 
     def finer(self, mesh: Mesh, factors: Array) -> "Layout":
         """The grid halved until each element of `mesh` is narrower by its factor."""
@@ -103,18 +110,19 @@ def accuracy_factors(
     `width` is the next rounding of kinks. An objective that has `settled` needs no margin."""
     iterate, mesh = residuals.iterate, residuals.iterate.mesh
     path, optimality = settings.path_limit / caution, settings.optimality_limit / caution
+    count = len(mesh.scheme.points)
     factors = np.maximum(
-        state_factors(residuals.state_error_by_element, path),
+        state_factors(residuals.state_error_by_element, path, count),
         _shrink(residuals.violation_by_element, path / 2, 2),
     )
     errors, target = residuals.objective_error_by_element, settings.tol / caution / (1 if settled else 2)
     if residuals.objective_error > target or errors.sum() > 4 * target:
         # The cheapest way to reach the target gives every element the same error.
-        share = (target / 2 / (errors ** (1 / 6)).sum()) ** (6 / 5)
-        factors = np.maximum(factors, _shrink(errors, 2 * share, 6))
+        share = (target / 2 / (errors ** (1 / (2 * count))).sum()) ** (2 * count / (2 * count - 1))
+        factors = np.maximum(factors, _shrink(errors, 2 * share, 2 * count))
     for mean, errors in _optimality_errors(residuals):
         if mean > 0.8 * optimality:
-            factors = np.maximum(factors, _shrink(errors, min(optimality, errors.max()) / 2, 3))
+            factors = np.maximum(factors, _shrink(errors, min(optimality, errors.max()) / 2, count))
     if width > 0:
         distances = iterate.problem.running.kinks(iterate.arguments(mesh.edges), mesh.edges)
         nearest = np.where(
@@ -138,7 +146,7 @@ def shape_factors(
         np.where(mesh.widths > span * optimality, 2 * optimality, np.inf),
     )
     for _, errors in _optimality_errors(residuals):
-        factors = np.maximum(factors, _shrink(errors, limit, 3))
+        factors = np.maximum(factors, _shrink(errors, limit, len(mesh.scheme.points)))
     for name in singular:
         # Resolve the quick turns by which a singular control joins its bounds.
         values = iterate.values[name].reshape(len(mesh.widths), -1)
@@ -161,22 +169,23 @@ def _optimality_errors(residuals: Residuals) -> list[tuple[float, Array]]:
     ]
 
 
-def state_factors(errors: Array, path_limit: float) -> Array:
+def state_factors(errors: Array, path_limit: float, count: int) -> Array:
     """Once a mesh must change, elements that only just pass are refined too, which saves passes."""
-    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), 4)
+    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), count + 1)
 
 
 def marching_factors(residuals: Residuals, path_limit: float) -> Array:
     """An error that lingers in the coarsest elements moves on by a delay each time one of them is
     halved, so all of them are."""
-    widths = residuals.iterate.mesh.widths
-    coarsest = widths > 0.7 * widths.max()
-    return 1.9 * coarsest * np.any(state_factors(residuals.state_error_by_element, path_limit)[coarsest] > 1)
+    mesh = residuals.iterate.mesh
+    coarsest = mesh.widths > 0.7 * mesh.widths.max()
+    factors = state_factors(residuals.state_error_by_element, path_limit, len(mesh.scheme.points))
+    return 1.9 * coarsest * np.any(factors[coarsest] > 1)
 
 
 def switch_factors(mesh: Mesh, layout: Layout, settings: Settings, halvings: int) -> Array:
     """The objective hardly depends on the time of a switch, but users do: keep the elements near it small."""
-    width = (mesh.edges[-1] - mesh.edges[0]) * settings.tol ** (1 / 4) / 8 / 2**halvings
+    width = (mesh.edges[-1] - mesh.edges[0]) * settings.tol ** (1 / (len(mesh.scheme.points) + 1)) / 8 / 2**halvings
     switches = np.array([*layout.switches, np.inf])[:, None]
     distance = np.maximum(np.maximum(mesh.edges[:-1] - switches, switches - mesh.edges[1:]), 0).min(axis=0)
     return mesh.widths / (width + distance)

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hscopt.control.mesh import RADAU
 from hscopt.errors import SolveError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.checks import Check
 from hscopt.solution.iterate import Aids, Iterate
+from hscopt.solution.order import is_open, is_smooth
 from hscopt.solution.refinement import (
     Layout,
     accuracy_factors,
@@ -26,7 +28,7 @@ from hscopt.solution.settings import Settings
 from hscopt.solution.singular import penalty_strengths
 
 MOST_ELEMENTS = 20_000
-_MOST_MOVES, _MOST_CAUTION = 9, 1e4
+_MOST_MOVES, _MOST_LONG_PASSES, _MOST_CAUTION = 9, 5, 1e4
 
 
 @dataclass(frozen=True)
@@ -213,6 +215,17 @@ def _refined(choices: Choices, record: Record, factors: Array, most: int) -> Cho
     return replace(choices, layout=finer) if len(choices.layout.grid) < len(finer.grid) <= most else choices
 
 
+def lower_the_order(choices: Choices, record: Record) -> Choices:
+    """To three points an element, if the path turns out not to be smooth or the passes do not end."""
+    iterate = record.residuals.iterate
+    if choices.layout.scheme == RADAU or not is_open(record.settings):
+        return choices
+    if record.number < _MOST_LONG_PASSES and not choices.aids.caps and is_smooth(iterate):
+        return choices
+    record.enough = None
+    return replace(choices, layout=choices.layout.of_three_points(iterate.problem, record.settings))
+
+
 STEPS: tuple[Callable[[Choices, Record], Choices], ...] = (
     release_the_search_aids,
     round_kinks,
@@ -221,6 +234,7 @@ STEPS: tuple[Callable[[Choices, Record], Choices], ...] = (
     smooth_singular_arcs,
     refine_for_accuracy,
     resolve_the_controls,
+    lower_the_order,
 )
 
 
@@ -240,7 +254,7 @@ def tightened(choices: Choices, record: Record, checks: dict[str, Check]) -> Cho
         return choices
     if settings.scheme.order == 1:
         steps = int((len(edges) - 1) * min(1.3 * excesses[-1], 16))
-        finer = replace(choices, layout=Layout(np.linspace(edges[0], edges[-1], steps + 1)))
+        finer = replace(choices, layout=Layout(np.linspace(edges[0], edges[-1], steps + 1), settings.scheme))
         return choices if steps > settings.scheme.most_elements else finer
     # A simulation has no objective, so there the rounding of kinks shows only in the states.
     if (
