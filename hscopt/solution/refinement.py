@@ -14,7 +14,7 @@ from hscopt.solution.residuals import Residuals
 from hscopt.solution.settings import Settings
 from hscopt.solution.switches import all_switches
 
-_FIRST_ELEMENTS, _FIRST_LONG_ELEMENTS, _COARSE_ELEMENTS = 64, 32, 16
+_FIRST_ELEMENTS, _FIRST_LONG_ELEMENTS, _COARSE_ELEMENTS = 64, 20, 16
 _FIRST_STEPS = 2000
 
 
@@ -58,13 +58,15 @@ class Layout:
         times, delays = problem.system.times, problem.delays
         start, end = times[0], times[-1]
         causes = [*times[:-1], *self.switches]
+        generations = max(len(self.scheme.points) - 2, 2)  # each is smoother than the last by one derivative
         backward = [
             -time
             for time in echoes([-end], delays, 2, -start)
             + echoes(-np.array(self.switches), delays, 1, -start)
         ]
+        backward = backward if problem.system.objective else []
         marks, spacing = np.array(times), np.diff(self.grid)
-        for group, share in ((self.switches, 1e-3), (echoes(causes, delays, 2, end), 1e-2), (backward, 0.05)):
+        for group, share in ((self.switches, 1e-3), (echoes(causes, delays, generations, end), 1e-2), (backward, 0.05)):
             for time in group:
                 local = spacing[min(int(np.searchsorted(self.grid, time, "right")) - 1, len(spacing) - 1)]
                 if np.abs(marks - time).min() > max(share * local, 1e3 * hair(start, end)):
@@ -122,7 +124,7 @@ def accuracy_factors(
         factors = np.maximum(factors, _shrink(errors, 2 * share, 2 * count))
     for mean, errors in _optimality_errors(residuals):
         if mean > 0.8 * optimality:
-            factors = np.maximum(factors, _shrink(errors, min(optimality, errors.max()) / 2, count))
+            factors = np.maximum(factors, _shrink(errors, min(optimality, errors.max()) / 2, max(count - 2, 3)))
     if width > 0:
         distances = iterate.problem.running.kinks(iterate.arguments(mesh.edges), mesh.edges)
         nearest = np.where(
@@ -146,7 +148,7 @@ def shape_factors(
         np.where(mesh.widths > span * optimality, 2 * optimality, np.inf),
     )
     for _, errors in _optimality_errors(residuals):
-        factors = np.maximum(factors, _shrink(errors, limit, len(mesh.scheme.points)))
+        factors = np.maximum(factors, _shrink(errors, limit, max(len(mesh.scheme.points) - 2, 3)))
     for name in singular:
         # Resolve the quick turns by which a singular control joins its bounds.
         values = iterate.values[name].reshape(len(mesh.widths), -1)
@@ -171,7 +173,7 @@ def _optimality_errors(residuals: Residuals) -> list[tuple[float, Array]]:
 
 def state_factors(errors: Array, path_limit: float, count: int) -> Array:
     """Once a mesh must change, elements that only just pass are refined too, which saves passes."""
-    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), count + 1)
+    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), max(count - 1, 4))
 
 
 def marching_factors(residuals: Residuals, path_limit: float) -> Array:
@@ -203,14 +205,14 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     """
     mesh = residuals.iterate.mesh
     slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100 * 2 ** max(passes - 2, 0)
-    found = [
-        time for time in all_switches(residuals.iterate) if time not in residuals.iterate.problem.system.times
-    ]
-    known = np.array([*layout.switches, np.inf])
-    if all(np.abs(known - time).min() < slack for time in found):
+    found, known = all_switches(residuals.iterate), np.array([*layout.switches, np.inf])
+    times = np.array([switch.time for switch in found])
+    nearest = known[np.abs(known[:, None] - times).argmin(axis=0)]
+    slacks = np.full(len(found), slack)
+    if len(mesh.scheme.points) > 3:
+        # A control that leaves its limit gradually is right enough while it would not have got far.
+        slopes = np.array([switch.slope for switch in found])
+        slacks = np.clip(4 * settings.optimality_limit / slopes, slack, 20 * slack)
+    if np.all(np.abs(nearest - times) < slacks):
         return layout
-    kept = [
-        old if abs((old := known[np.abs(known - time).argmin()]) - time) < slack / 2 else time
-        for time in found
-    ]
-    return replace(layout, switches=tuple(map(float, kept)))
+    return replace(layout, switches=tuple(np.where(abs(nearest - times) < slack / 2, nearest, times).tolist()))

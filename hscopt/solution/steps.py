@@ -211,6 +211,8 @@ def resolve_the_controls(choices: Choices, record: Record) -> Choices:
 def _refined(choices: Choices, record: Record, factors: Array, most: int) -> Choices:
     """Viscosity fades as the elements shrink, and the solver can follow only so much of that at once."""
     boldest = (1.0 if record.rough else 1.9) if choices.aids.viscosity else 4.0 if record.rough else np.inf
+    if record.rough and choices.layout.scheme != record.residuals.iterate.mesh.scheme:
+        return choices  # errors at one order say little of those at another
     finer = choices.layout.finer(record.residuals.iterate.mesh, np.minimum(factors, boldest))
     return replace(choices, layout=finer) if len(choices.layout.grid) < len(finer.grid) <= most else choices
 

@@ -1,6 +1,7 @@
 """When a limit on the controls starts or stops binding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from hscopt.solution.iterate import Iterate
 _BINDS, _CLEAR = 2e-5, 5e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Switch:
     time: float
     releases: bool
+    slope: float = np.inf  # of the relative slack, where the control leaves its limit gradually
 
 
 def _slacks(iterate: Iterate) -> Array:
@@ -32,14 +34,17 @@ def never_binding(iterate: Iterate) -> set[int]:
     return set(np.flatnonzero(least > _BINDS).tolist()) - {*problem.on_states, *problem.equations}
 
 
-def all_switches(iterate: Iterate) -> list[float]:
+@lru_cache(maxsize=8)
+def all_switches(iterate: Iterate) -> list[Switch]:
+    """Those that the model does not dictate, in order."""
     problem, slacks = iterate.problem, _slacks(iterate)
     return sorted(
-        switch.time
+        switch
         for index, relation in enumerate(problem.relations)
         if index not in problem.on_states and not relation.equality
         for slack in slacks[:, [index, index + len(problem.relations)]].T
         for switch in find_switches(iterate, slack)
+        if switch.time not in problem.system.times
     )
 
 
@@ -62,20 +67,20 @@ def find_switches(iterate: Iterate, slack: Array) -> list[Switch]:
     switches = []
     for run in released:
         if run[0] > 0:
-            switches.append(Switch(_locate(iterate, slack, run, 1), True))
+            switches.append(_locate(iterate, slack, run, 1))
         if run[-1] < len(slack) - 1:
-            switches.append(Switch(_locate(iterate, slack, run[::-1], -1), False))
+            switches.append(_locate(iterate, slack, run[::-1], -1))
     start, end = iterate.mesh.edges[[0, -1]].tolist()  # following a trend back can lead out of the horizon
-    return [Switch(min(max(switch.time, start), end), switch.releases) for switch in switches]
+    return [replace(switch, time=min(max(switch.time, start), end)) for switch in switches]
 
 
-def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float:
-    """The time at which the free `run` of points, listed from that end, leaves its limit."""
+def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> Switch:
+    """Where the free `run` of points, listed from that end, leaves its limit."""
     mesh, count = iterate.mesh, len(iterate.mesh.scheme.points)
-    bound, first = mesh.times[run[0] - direction], mesh.times[run[0]]
+    bound, first, releases = mesh.times[run[0] - direction], mesh.times[run[0]], direction > 0
     for time in iterate.problem.system.times[1:-1]:
         if min(bound, first) - mesh.hair <= time <= max(bound, first) + mesh.hair:
-            return time
+            return Switch(time, releases)
     span = abs(first - bound)
 
     def trend(points: Array, degree: int) -> Array:
@@ -89,17 +94,20 @@ def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float
         ramp = np.r_[run[0] - direction, run]
         climb = np.diff(slack[ramp]) / np.abs(np.diff(mesh.times[ramp]))
         ramp = ramp[: max(int(np.argmax(climb < 0.2 * np.maximum.accumulate(climb))), 1) + 1]
-        return float(mesh.times[ramp[-1]] - np.trapezoid(slack[ramp], mesh.times[ramp]) / slack[ramp[-1]])
+        area = np.trapezoid(slack[ramp], mesh.times[ramp])
+        return Switch(float(mesh.times[ramp[-1]] - area / slack[ramp[-1]]), releases)
 
     # A control that leaves its limit gradually: follow it back to where it meets the limit.
     # The last points "at the limit" may only have been too near it to tell.
-    curve = trend(run[:3], 2)
+    degree = 2 if count < 5 else 3
+    curve = trend(run[: degree + 1], degree)
     unseen = 2 * _BINDS / max(float(np.polyval(np.polyder(curve), 0)), _BINDS / 100)
     reach = max(0.5, 0.3 * mesh.widths[(run[0] - direction) // count] / span) + unseen
     roots = np.roots(curve)
     roots = roots[np.isreal(roots) & (roots.real > -reach) & (roots.real < 1)].real
     if len(roots):
-        return float(bound + direction * span * roots.max())
+        slope = abs(float(np.polyval(np.polyder(curve), roots.max()))) / span
+        return Switch(float(bound + direction * span * roots.max()), releases, slope)
 
     # A control that jumps: put the jump where it keeps the area under the slack.
     element = run[0] // count
@@ -114,6 +122,6 @@ def _locate(iterate: Iterate, slack: Array, run: Array, direction: int) -> float
     for _ in range(3):
         height = np.polyval(level, direction * ((time + inner_edge) / 2 - bound) / span)
         if height <= 0:
-            return float((bound + first) / 2)
+            return Switch(float((bound + first) / 2), releases)
         time = inner_edge - direction * (mesh.weights[near] @ slack[near]) / height
-    return float(np.clip(time, *sorted((bound - direction * span, inner_edge))))
+    return Switch(float(np.clip(time, *sorted((bound - direction * span, inner_edge)))), releases)

@@ -15,6 +15,7 @@ from hscopt.solution.iterate import Aids, Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
 from hscopt.solution.solution import Solution
+from hscopt.solution.switches import all_switches
 from hscopt.solution.work import Work
 
 # A path in a few numbers. For each state and free scalar: its size, and then its values.
@@ -115,7 +116,7 @@ def extrapolated(line: Sequence[Solution], distances: Sequence[float]) -> Soluti
     offsets = np.array(distances[: len(line)]) / distances[0]
     if len(line) < 2 or np.any(np.diff(offsets) < 0.5):  # the next step is much longer, or turns back
         return last
-    switches = np.linalg.solve(np.vander(offsets), np.array([item.layout.switches for item in line]))[-1]
+    switches = np.linalg.solve(np.vander(offsets), np.array([_switches(item) for item in line]))[-1]
     if np.any(np.diff([last.system.start, *switches, last.system.end]) <= 0):
         return last
     iterate, before, values = last.iterate, line[1].iterate, {}
@@ -124,6 +125,12 @@ def extrapolated(line: Sequence[Solution], distances: Sequence[float]) -> Soluti
         values[path] = now + (now - before.curve(path)(times)) / (offsets[1] - 1)
     layout = replace(last.layout, switches=tuple(switches.tolist()))
     return replace(last, layout=layout, iterate=replace(iterate, values=values))
+
+
+def _switches(solution: Solution) -> list[float]:
+    """Those that the mesh has edges for, at the times at which the path has them."""
+    found = [switch.time for switch in all_switches(solution.iterate)]
+    return found if len(found) == len(solution.layout.switches) else list(solution.layout.switches)
 
 
 def _form(solution: Solution) -> tuple[object, ...]:
