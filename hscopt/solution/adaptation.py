@@ -112,8 +112,12 @@ def from_solution(attempts: Attempts, settings: Settings, start: Solution) -> So
     same = before.structure == problem.structure
     if same and before.delays == problem.delays and start.iterate.mesh.scheme == layout.scheme:
         choices = replace(choices, width=choices.width if start.iterate.width else 0.0)
-        if settings.elements is None and start.layout.inherited < 8 and not choices.width:
-            choices = replace(choices, layout=replace(start.layout, inherited=start.layout.inherited + 1))
+        if settings.elements is None and not choices.width:
+            size = start.layout.inherited or len(start.layout.grid)
+            own = replace(start.layout, inherited=size)
+            if len(own.grid) > 1.4 * size:
+                own = replace(layout, switches=own.switches)
+            choices = replace(choices, layout=own)
     return converge(attempts, settings, choices, adopted(attempts, start.iterate))
 
 

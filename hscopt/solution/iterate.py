@@ -187,6 +187,15 @@ class Iterate:
             masses = masses[1:] if self.mesh.times[0] > self.mesh.edges[0] else masses[:-1]
         return Curve(self.mesh, "plain", masses / self.mesh.weights)
 
+    def masses_on(self, index: int, mesh: Mesh, times: Array) -> Array:
+        """A relation's multipliers on another mesh, whose points take the density at `times`."""
+        density = self.density(index)
+        smooth = index in self.problem.equations
+        masses = mesh.weights * (density(times) if smooth else np.interp(times, self.mesh.times, density.values))
+        if index in self.problem.on_states:
+            return np.r_[0, masses] if mesh.times[0] > mesh.edges[0] else np.r_[masses, 0]
+        return masses
+
     def lagrangian_weights(self, times: Array, inner: Array | None = None) -> Array:
         """The weight of each running formula (columns) in the Lagrangian's integrand.
 

@@ -25,7 +25,9 @@ class Layout:
     grid: Array
     scheme: Scheme
     switches: tuple[float, ...] = ()
-    inherited: int = 0  # how many solves have handed it on; grids only grow, so it is dropped after a few
+    # The size that it had when it was first handed on to a similar problem. Grids only grow, so one that has
+    # grown much since then is dropped.
+    inherited: int = 0
 
     @classmethod
     def first(cls, problem: Problem, settings: Settings, scheme: Scheme | None = None) -> "Layout":
@@ -48,9 +50,9 @@ class Layout:
     def mesh(self, problem: Problem, settings: Settings) -> Mesh:
         if settings.elements or settings.scheme.order == 1:
             return uniform_mesh(settings.scheme, problem.system.times, problem.delays, len(self.grid) - 1)
-        return self._graded(problem)
+        return self.graded(problem)
 
-    def _graded(self, problem: Problem) -> Mesh:
+    def graded(self, problem: Problem) -> Mesh:
         """The grid, giving way to the times at which the solution has kinks.
 
         A kink in the states echoes forward by each delay, and one in the costates backward.

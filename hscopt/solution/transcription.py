@@ -297,16 +297,7 @@ class Transcription:
         masses = [*known.masses, *known.point_multipliers[:, None]]
         for index, (place, mass) in enumerate(zip(self.all_placements, masses, strict=True)):
             if index < len(self.placements) and not same_mesh:
-                density = known.density(index)
-                smooth = index in self.problem.equations
-                mass = (
-                    density(self.mesh.times)
-                    if smooth
-                    else np.interp(self.mesh.times, known.mesh.times, density.values)
-                )
-                mass = mass * self.mesh.weights
-                if len(place.times) > len(mass):
-                    mass = np.r_[0, mass] if self.mesh.times[0] > self.mesh.edges[0] else np.r_[mass, 0]
+                mass = known.masses_on(index, self.mesh, self.mesh.times)
             if place.columns is None:
                 y[place.rows] = mass[place.active]
             else:

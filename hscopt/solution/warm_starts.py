@@ -1,6 +1,6 @@
 """What the solutions of similar models give the next one: its solution, or a start near it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,6 @@ from hscopt.solution.iterate import Aids, Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
 from hscopt.solution.solution import Solution
-from hscopt.solution.switches import all_switches
 from hscopt.solution.work import Work
 
 # A path in a few numbers. For each state and free scalar: its size, and then its values.
@@ -104,34 +103,3 @@ def revalued(solution: Solution, values: Mapping[str, float]) -> Solution | None
     return replace(
         solution, iterate=replace(solution.iterate, problem=problem), work=Work(solution.work.solver)
     )
-
-
-def extrapolated(line: Sequence[Solution], distances: Sequence[float]) -> Solution:
-    """The first solution, moved on as the others were moving towards it along one parameter.
-
-    `distances` are theirs from the value that a start is wanted for.
-    """
-    last = line[0]
-    line = line[: next((i for i, other in enumerate(line) if _form(other) != _form(last)), len(line))]
-    offsets = np.array(distances[: len(line)]) / distances[0]
-    if len(line) < 2 or np.any(np.diff(offsets) < 0.5):  # the next step is much longer, or turns back
-        return last
-    switches = np.linalg.solve(np.vander(offsets), np.array([_switches(item) for item in line]))[-1]
-    if np.any(np.diff([last.system.start, *switches, last.system.end]) <= 0):
-        return last
-    iterate, before, values = last.iterate, line[1].iterate, {}
-    for path, now in iterate.values.items():
-        times = iterate.mesh.state_times if path in iterate.problem.states else iterate.mesh.times
-        values[path] = now + (now - before.curve(path)(times)) / (offsets[1] - 1)
-    layout = replace(last.layout, switches=tuple(switches.tolist()))
-    return replace(last, layout=layout, iterate=replace(iterate, values=values))
-
-
-def _switches(solution: Solution) -> list[float]:
-    """Those that the mesh has edges for, at the times at which the path has them."""
-    found = [switch.time for switch in all_switches(solution.iterate)]
-    return found if len(found) == len(solution.layout.switches) else list(solution.layout.switches)
-
-
-def _form(solution: Solution) -> tuple[object, ...]:
-    return solution.iterate.problem.structure, solution.system.times, len(solution.layout.switches)

@@ -9,7 +9,8 @@ from itertools import takewhile
 from hscopt.control.identity import identity
 from hscopt.errors import HscoptError, InputError, SolveError
 from hscopt.solution.driver import forget
-from hscopt.solution.warm_starts import extrapolated, outlines, revalued
+from hscopt.solution.prediction import extrapolated
+from hscopt.solution.warm_starts import outlines, revalued
 from hscopt.studies.batch.identity import problem_of
 from hscopt.studies.batch.journal import Answer
 from hscopt.studies.case import Case, Measure
