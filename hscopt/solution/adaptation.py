@@ -57,7 +57,7 @@ def converge(
 def _solve(
     attempts: Attempts, settings: Settings, choices: Choices, known: Iterate | None, first: bool
 ) -> tuple[Iterate, Choices]:
-    """Solve as chosen; failing that, with fewer points, with the kinks rounded, or at first on a finer mesh."""
+    """Solve as chosen; failing that, with fewer points, with kinks rounded, or at first on a finer mesh."""
     problem, mesh = attempts.problem, choices.layout.mesh(attempts.problem, settings)
     attempts.work.stage = f"a mesh of {len(mesh.widths):,} elements"
     transcription = Transcription(problem, mesh, choices.width)

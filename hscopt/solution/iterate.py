@@ -191,7 +191,9 @@ class Iterate:
         """A relation's multipliers on another mesh, whose points take the density at `times`."""
         density = self.density(index)
         smooth = index in self.problem.equations
-        masses = mesh.weights * (density(times) if smooth else np.interp(times, self.mesh.times, density.values))
+        masses = mesh.weights * (
+            density(times) if smooth else np.interp(times, self.mesh.times, density.values)
+        )
         if index in self.problem.on_states:
             return np.r_[0, masses] if mesh.times[0] > mesh.edges[0] else np.r_[masses, 0]
         return masses

@@ -36,7 +36,9 @@ def extrapolated(line: Sequence[Solution], distances: Sequence[float]) -> Soluti
         for index in set(range(len(masses))) - set(last.iterate.problem.equations):
             masses[index] = np.where(masses[index] * moved[0].masses[index] > 0, masses[index], 0)
     scalars = weights @ np.array([item.scalars for item in moved])
-    return replace(last, layout=layout, iterate=replace(moved[0], values=values, masses=masses, scalars=scalars))
+    return replace(
+        last, layout=layout, iterate=replace(moved[0], values=values, masses=masses, scalars=scalars)
+    )
 
 
 def _form(solution: Solution) -> tuple[object, ...]:
@@ -61,7 +63,9 @@ def _moved(solution: Solution, mesh: Mesh, switches: Array) -> Iterate:
     anchors, shifts = np.r_[fixed, switches][order], np.r_[0 * fixed, own - switches][order]
     times, inner = (t + np.interp(t, anchors, shifts) for t in (mesh.times, mesh.inner_times))
     values = {
-        name: iterate.curve(name)(mesh.state_times) if name in problem.states else iterate.curve(name)(times, inner)
+        name: iterate.curve(name)(mesh.state_times)
+        if name in problem.states
+        else iterate.curve(name)(times, inner)
         for name in iterate.values
     }
     masses = [

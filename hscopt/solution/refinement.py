@@ -68,7 +68,11 @@ class Layout:
         ]
         backward = backward if problem.system.objective else []
         marks, spacing = np.array(times), np.diff(self.grid)
-        for group, share in ((self.switches, 1e-3), (echoes(causes, delays, generations, end), 1e-2), (backward, 0.05)):
+        for group, share in (
+            (self.switches, 1e-3),
+            (echoes(causes, delays, generations, end), 1e-2),
+            (backward, 0.05),
+        ):
             for time in group:
                 local = spacing[min(int(np.searchsorted(self.grid, time, "right")) - 1, len(spacing) - 1)]
                 if np.abs(marks - time).min() > max(share * local, 1e3 * hair(start, end)):
@@ -126,7 +130,9 @@ def accuracy_factors(
         factors = np.maximum(factors, _shrink(errors, 2 * share, 2 * count))
     for mean, errors in _optimality_errors(residuals):
         if mean > 0.8 * optimality:
-            factors = np.maximum(factors, _shrink(errors, min(optimality, errors.max()) / 2, max(count - 2, 3)))
+            factors = np.maximum(
+                factors, _shrink(errors, min(optimality, errors.max()) / 2, max(count - 2, 3))
+            )
     if width > 0:
         distances = iterate.problem.running.kinks(iterate.arguments(mesh.edges), mesh.edges)
         nearest = np.where(
@@ -189,7 +195,12 @@ def marching_factors(residuals: Residuals, path_limit: float) -> Array:
 
 def switch_factors(mesh: Mesh, layout: Layout, settings: Settings, halvings: int) -> Array:
     """The objective hardly depends on the time of a switch, but users do: keep the elements near it small."""
-    width = (mesh.edges[-1] - mesh.edges[0]) * settings.tol ** (1 / (len(mesh.scheme.points) + 1)) / 8 / 2**halvings
+    width = (
+        (mesh.edges[-1] - mesh.edges[0])
+        * settings.tol ** (1 / (len(mesh.scheme.points) + 1))
+        / 8
+        / 2**halvings
+    )
     switches = np.array([*layout.switches, np.inf])[:, None]
     distance = np.maximum(np.maximum(mesh.edges[:-1] - switches, switches - mesh.edges[1:]), 0).min(axis=0)
     return mesh.widths / (width + distance)
@@ -217,4 +228,6 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
         slacks = np.clip(4 * settings.optimality_limit / slopes, slack, 20 * slack)
     if np.all(np.abs(nearest - times) < slacks):
         return layout
-    return replace(layout, switches=tuple(np.where(abs(nearest - times) < slack / 2, nearest, times).tolist()))
+    return replace(
+        layout, switches=tuple(np.where(abs(nearest - times) < slack / 2, nearest, times).tolist())
+    )
