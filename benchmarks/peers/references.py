@@ -22,7 +22,7 @@ _OPTIONS = {
 
 def econ_ebfm(p: Any, within: float) -> float:
     """Elements in which fishing starts or stops are cut in three, until the objective moves by `within`."""
-    history, mesh, last = open_access(p, rtol=1e-12), Mesh.uniform(p.T, p.tau, 80, degree=6), np.inf
+    history, mesh, last = open_access(p, rtol=1e-12), Mesh.uniform(p.T, p.tau, 160, degree=8), np.inf
     for _ in range(8):
         problem, inputs = transcribed(p, mesh, history)
         found = ipopt(problem, _OPTIONS)(**inputs)
