@@ -21,6 +21,15 @@ from hscopt.solution.transcription import Transcription
 from hscopt.solution.work import Work
 
 _BRIEF = 60  # steps of the solver
+# Near the optimum a fixed weak barrier needs one back-solve a step, where the adaptive one needs three. The
+# push keeps the first steps from being cut short by the bounds.
+_NEAR = {
+    "mu_strategy": "monotone",
+    "mu_init": 1e-10,
+    "warm_start_bound_push": 1e-3,
+    "warm_start_bound_frac": 1e-3,
+    "warm_start_mult_bound_push": 1e-3,
+}
 
 
 class Attempts:
@@ -65,7 +74,10 @@ class Attempts:
         guess = next(self._after(known, transcription.mesh))
         solve = partial(self.once, transcription, aids, self.settings.profile)
         if guess.masses:
-            return solve(guess, most_steps=_BRIEF)
+            near = self.once(
+                transcription, aids, self.settings.profile.with_options(**_NEAR), guess, _BRIEF // 2
+            )
+            return near if isinstance(near, Iterate) else solve(guess, most_steps=_BRIEF)
         return first_solution(guess, solve, transcription, _BRIEF, again=False)
 
     def insist(

@@ -23,7 +23,8 @@ def extrapolated(line: Sequence[Solution], distances: Sequence[float]) -> Soluti
     if len(line) < 2 or np.any(np.diff(offsets) < 0.5):  # the next step is much longer, or turns back
         return last
     weights = np.linalg.inv(np.vander(offsets))[-1]
-    switches = weights @ np.array([_switches(item) for item in line])
+    times = np.array([_switches(item) for item in line])
+    switches = last.layout.switches + (weights @ times - times[0])
     if np.any(np.diff([last.system.start, *switches, last.system.end]) <= 0):
         return last
     layout = replace(last.layout, switches=tuple(switches.tolist()))

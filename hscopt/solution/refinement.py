@@ -181,7 +181,8 @@ def _optimality_errors(residuals: Residuals) -> list[tuple[float, Array]]:
 
 def state_factors(errors: Array, path_limit: float, count: int) -> Array:
     """Once a mesh must change, elements that only just pass are refined too, which saves passes."""
-    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), max(count - 1, 4))
+    passing = path_limit / (2 if count <= 3 else 1)  # the estimate is the more cautious, the higher the order
+    return _shrink(errors, path_limit / 8 if errors.max() > passing else passing, max(count - 1, 4))
 
 
 def marching_factors(residuals: Residuals, path_limit: float) -> Array:
@@ -220,14 +221,14 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     slack = settings.optimality_limit * (mesh.edges[-1] - mesh.edges[0]) / 100 * 2 ** max(passes - 2, 0)
     found, known = all_switches(residuals.iterate), np.array([*layout.switches, np.inf])
     times = np.array([switch.time for switch in found])
-    nearest = known[np.abs(known[:, None] - times).argmin(axis=0)]
-    slacks = np.full(len(found), slack)
-    if len(mesh.scheme.points) > 3:
-        # A control that leaves its limit gradually is right enough while it would not have got far.
-        slopes = np.array([switch.slope for switch in found])
-        slacks = np.clip(4 * settings.optimality_limit / slopes, slack, 20 * slack)
-    if np.all(np.abs(nearest - times) < slacks):
+    gradual = np.array([switch.slope < np.inf and len(mesh.scheme.points) > 3 for switch in found], bool)
+    # An edge just before a control meets or leaves its limit gradually costs only the square of the gap. One
+    # just after it bends the polynomial of a whole element. So on long elements the edge is put early.
+    slopes = np.array([switch.slope for switch in found])
+    room = np.clip(np.sqrt(settings.tol * np.ptp(mesh.edges) / 10 / slopes), slack, 20 * slack)
+    wanted = np.where(gradual, times - room / 2, times)
+    nearest = known[np.abs(known[:, None] - wanted).argmin(axis=0)]
+    misses = np.abs(nearest - wanted) / np.where(gradual, room / 2, slack)
+    if np.all(misses < 1):
         return layout
-    return replace(
-        layout, switches=tuple(np.where(abs(nearest - times) < slack / 2, nearest, times).tolist())
-    )
+    return replace(layout, switches=tuple(np.where(misses < 0.5, nearest, wanted).tolist()))

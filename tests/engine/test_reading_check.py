@@ -143,4 +143,5 @@ def test_only_one_module_uses_private_attributes_that_are_not_ours():
         for n in everything
         if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store) and ast.unparse(n.value) == "self"
     }
-    assert used - ours - {"_replace", "_asdict", "_fields", "_exit"} == set()
+    before_pyomo_loads = {"_callback"}  # in _startup.py, which cannot import that module
+    assert used - ours - {"_replace", "_asdict", "_fields", "_exit"} == before_pyomo_loads

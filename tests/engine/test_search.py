@@ -13,6 +13,7 @@ from scipy.optimize import minimize_scalar
 from toy import integrator, regulator, with_cost
 
 from hscopt import InputError, SolveError, solve_model
+from hscopt.control.mesh import RADAU
 from hscopt.control.reading import read_model
 from hscopt.solution import descent, search, steps, work
 from hscopt.solution.driver import optimise
@@ -168,7 +169,7 @@ def first_pass(model, elements):
     record = steps.Record(Settings())
     record.add(optimise(model, settings).iterate)
     system = read_model(model)
-    return steps.Choices(Layout(np.linspace(system.start, system.end, elements + 1)), 0.0), record
+    return steps.Choices(Layout(np.linspace(system.start, system.end, elements + 1), RADAU), 0.0), record
 
 
 def test_the_step_for_accuracy_refines_a_rough_mesh_and_leaves_a_good_one():
