@@ -72,6 +72,6 @@ def test_a_gradual_switch_in_a_long_element_leaves_integrals_unbiased(time):
 
 
 def test_a_predicted_start_has_its_switch_where_the_neighbours_point():
-    start = extrapolated([solve_model(leaving_at(time)) for time in (4.2, 3.1)], [-1.1, -2.2])
-    assert start.layout.switches == pytest.approx((5.3,), abs=0.01)
-    assert start.iterate.curve("u")(np.array([5.0, 8.0])) == pytest.approx([0, 2.7], abs=0.01)
+    start = extrapolated([solve_model(leaving_at(time)) for time in (4.2, 4.0)], [-0.2, -0.4])
+    assert start.layout.switches == pytest.approx((4.4,), abs=0.01)
+    assert start.iterate.curve("u")(np.array([4.3, 8.0])) == pytest.approx([0, 3.6], abs=0.01)

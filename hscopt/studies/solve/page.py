@@ -56,7 +56,8 @@ def page(record: Record) -> Page:
         columns |= {"derivative": ("Derivative", ".5g"), "elasticity": ("Elasticity", ".4f")}
         tables.append(Table("Sensitivity of the optimal objective", record.tables["sensitivity"], columns))
     tables += own_tables(record)
-    notes = [f"Solved by {data['solver']} on {data['elements']:,} elements ({data['scheme']})."]
+    points = f", {count} points each" if (count := data.get("points_per_element", 1)) > 1 else ""
+    notes = [f"Solved by {data['solver']} on {data['elements']:,} elements ({data['scheme']}{points})."]
     return words.page(
         Page(title, finding, tables, data["notes"] + data.get("warnings", []), notes, data["checks"])
     )
