@@ -52,7 +52,7 @@ class _Exponential:
 def discount_factor(iterate: Iterate) -> Discount:
     """The expression named `discount` if the objective uses it; else the exponential in time by which
     the whole integrand is multiplied; else 1."""
-    return _discount(iterate.problem)
+    return discount_of(iterate.problem)
 
 
 def may_be_discounted(cost: Tree) -> bool:
@@ -65,7 +65,7 @@ def _is_of_time(tree: Tree) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _discount(problem: Problem) -> Discount:
+def discount_of(problem: Problem) -> Discount:
     start, end = problem.system.start, problem.system.end
     times = start + (end - start) * _SHARES
     for flow in (problem.cost, *_accumulated_flows(problem)):

@@ -1,0 +1,183 @@
+"""A steady state with what it implies: its shadow prices, roots and stability."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from hscopt.control.reading import read_model
+from hscopt.control.system import System
+from hscopt.control.trees import Now, evaluate, has_time, variables_of
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.solution import Solution
+from hscopt.solution.steady.conditions import Conditions, Point
+from hscopt.solution.steady.long_run import long_run
+from hscopt.solution.steady.roots import Linearised
+from hscopt.solution.steady.search import continuum, readings, search, touching
+
+Stability = Literal["stable", "saddle", "unstable", "marginal", "undetermined"]
+_SHOWN = 12  # roots on each side of the axis
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """Every variable, and every multiplier in current value, is constant. Roots are found on demand."""
+
+    conditions: Conditions
+    point: Point
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Of the states and the other stored variables."""
+        return dict(zip(self.conditions.names, (self.point.levels + 0.0).tolist(), strict=True))
+
+    @cached_property
+    def costates(self) -> dict[str, float]:
+        """In current value. A simulated model has none."""
+        c, problem = self.conditions, self.conditions.problem
+        if not c.optimised:
+            return {}
+        weights = np.r_[1, self.point.multipliers]
+        momenta = weights[weights != 0] @ c.formulas(self.point.levels[None])[1][0, weights != 0]
+        return {
+            name: 0.0 - problem.sign * float(momenta[problem.place[problem.rate_of[name]]])
+            for name in problem.states
+        }
+
+    @cached_property
+    def expressions(self) -> dict[str, float]:
+        """The model's named expressions that have a steady value."""
+        c, found = self.conditions, {}
+        slots = dict(zip(c.problem.slots, c.slots(self.point.levels[None])[0], strict=True))
+        times = c.time + (c.problem.system.end - c.time) * np.array([0, 0.3819, 0.9871])
+        for name, tree in c.problem.system.outputs.items():
+            if all(isinstance(leaf, Now) and leaf in slots for leaf in variables_of(tree)):
+                with np.errstate(all="ignore"):
+                    values = (
+                        evaluate(tree, times if has_time(tree) else c.time, slots.__getitem__) + 0 * times
+                    )
+                if np.isfinite(values).all() and np.allclose(values, values[0], 1e-9, 0):
+                    found[name] = float(values[0])
+        return found
+
+    @cached_property
+    def binding(self) -> dict[str, float]:
+        """The limits that it rests on, each with the change in the objective's flow per unit added to it."""
+        c = self.conditions
+        return {
+            c.problem.relations[index].label: 0.0 - c.problem.sign * float(self.point.multipliers[index])
+            for index in np.flatnonzero(touching(c, self.point))
+        }
+
+    @cached_property
+    def free(self) -> list[str]:
+        """If it is one of a continuum of steady states, the variables that differ among them."""
+        with np.errstate(all="ignore"):
+            moves = continuum(self.conditions, self.point)
+        return [name for name, moving in zip(self.conditions.names, moves, strict=True) if moving]
+
+    @cached_property
+    def linearised(self) -> Linearised:
+        with np.errstate(all="ignore"):
+            return Linearised(self.conditions, self.point)
+
+    @cached_property
+    def spectrum(self) -> Array:
+        """Every root found, nearest the axis first. A real part that is only rounding is dropped."""
+        with np.errstate(all="ignore"):
+            roots = self.linearised.roots
+            noise = 1e-11 * (np.abs(roots) + self.linearised.pace * self.linearised.smooth)
+        return np.where(np.abs(roots.real) < noise, 1j * roots.imag, roots)
+
+    @cached_property
+    def roots(self) -> list[complex]:
+        """The characteristic roots nearest the imaginary axis, on both sides of it, nearest first."""
+        found = self.spectrum[self.spectrum.imag >= 0] if self.linearised.smooth else self.spectrum[:0]
+        ranks = np.where(found.real < 0, np.cumsum(found.real < 0), np.cumsum(found.real >= 0))
+        kept = (ranks <= _SHOWN // 2) | (found.real >= 0) & (not self.conditions.optimised)
+        return [each for root in found[kept].tolist() for each in dict.fromkeys([root, root.conjugate()])]
+
+    @cached_property
+    def growing(self) -> Array:
+        """The roots of the motions that lead away, and that no choice of the costates can rule out.
+
+        An optimum's roots pair up about rho / 2, and its path follows the lesser of each pair, unless the
+        greater belongs to a motion on which the controls cannot act.
+        """
+        c, roots = self.conditions, self.spectrum
+        if not c.optimised:
+            return roots[roots.real > 0]
+        middle = np.abs(roots.real - c.rho / 2) <= 1e-9 * (np.abs(roots) + c.rho)
+        cycles = middle & (roots.imag != 0)
+        with np.errstate(all="ignore"):
+            kept = [
+                cycle
+                or (root.real > 0 and not self.linearised.steerable(root))
+                or (0 < root.real < c.rho / 2 and self.linearised.steerable(c.rho - root))
+                for root, cycle in zip(roots, cycles, strict=True)
+            ]
+        return roots[np.array(kept, dtype=bool)]
+
+    @cached_property
+    def second_order(self) -> bool:
+        """False if an optimiser would gain by leaving it, although it meets the first-order conditions."""
+        if not (self.conditions.optimised and self.linearised.regular):
+            return True
+        with np.errstate(all="ignore"):
+            return self.linearised.is_minimum()
+
+    @cached_property
+    def stability(self) -> Stability:
+        """An optimised model's "saddle" is saddle-path stable: its optimal paths converge from nearby."""
+        c, roots, growing = self.conditions, self.spectrum, self.growing
+        if not self.linearised.regular:
+            return "undetermined"
+        if len(growing) or not self.second_order:
+            if c.optimised or len(growing) >= len(c.problem.states) or growing[-1].imag:
+                return "unstable"
+            return "saddle" if (roots.real < 0).any() else "unstable"
+        if (roots.real == 0).any() or self.free:
+            return "marginal"
+        return "saddle" if c.optimised and len(c.names) > c.equalities.sum() else "stable"
+
+    @property
+    def attracts(self) -> bool:
+        """Whether the paths that start near it, optimal ones if the model is optimised, converge to it."""
+        return self.stability == "stable" or (self.stability == "saddle" and self.conditions.optimised)
+
+    @property
+    def half_life(self) -> float | None:
+        """Of the last of the gap, as paths approach. None if they do not, or arrive in a finite time."""
+        rates = [root.real for root in self.roots if root.real < 0]
+        return float(np.log(2) / -rates[0]) if rates and self.attracts else None
+
+    @property
+    def period(self) -> float | None:
+        """Of the oscillation that lasts longest as paths approach, or that grows fastest as they leave."""
+        own = [*self.growing[::-1]] or [root for root in self.roots if root.real <= 0]
+        return next((float(2 * np.pi / abs(root.imag)) for root in own if root.imag), None)
+
+    def distance(self, solution: Solution, times: Array) -> Array:
+        """The largest relative gap of any state from its steady value."""
+        names, iterate = self.conditions.problem.states, solution.iterate
+        levels = np.array([self.values[name] for name in names])
+        scales = iterate.scales[[iterate.problem.place[name] for name in names]]
+        sizes = np.where(np.abs(levels) > 1e-6 * scales, np.abs(levels), scales)
+        return (np.abs(solution.values(names, times) - levels) / sizes).max(axis=1)
+
+
+def interpreted(conditions: Conditions, point: Point) -> SteadyState:
+    """Where its multipliers are not unique, those with which optimal paths arrive, if any do."""
+    with np.errstate(all="ignore"):
+        first, *others = [SteadyState(conditions, each) for each in readings(conditions, point) or [point]]
+    return next((state for state in (first, *others) if others and state.attracts), first)
+
+
+def steady_states(model: Any) -> list[SteadyState]:
+    """Every steady state that a search finds, of a Pyomo.DAE model or its System, in order of their levels.
+
+    Raises InputError if the model has no long run, as when it never stops changing with time.
+    """
+    conditions = long_run(model if isinstance(model, System) else read_model(model)).conditions
+    return [interpreted(conditions, point) for point in search(conditions).points]
