@@ -16,7 +16,7 @@ def recruitment(m: pyo.ConcreteModel, crabs: Any) -> Any:
 
 def crab_growth(m: pyo.ConcreteModel, crabs: Any, spawners: Any) -> Any:
     """The change in the crab stock before harvest (eq. 1)."""
-    return recruitment(m, spawners) - m.crab_mortality * crabs
+    return m.recruitment_factor * recruitment(m, spawners) - m.crab_mortality * crabs
 
 
 def supported_knots(m: pyo.ConcreteModel, crabs: Any) -> Any:
@@ -33,6 +33,7 @@ def with_parameters(p: Parameters) -> pyo.ConcreteModel:
     """A model with only the parameters. Add your own mutable Params here, and `--set` will know them."""
     m = pyo.ConcreteModel()
     p.declare_on(m)
+    m.recruitment_factor = pyo.Param(initialize=1, mutable=True, doc="Strength of a year class; 1 is usual")
     return m
 
 

@@ -19,7 +19,7 @@ def difference(plan, name, value):
 def test_derivatives_from_multipliers_agree_with_differences():
     result = hscopt.solve("econ-ebfm", sensitivity=True)
     table = result.sensitivity.set_index("symbol")
-    assert len(table) == len(hscopt.Parameters().values())
+    assert set(table["parameter"]) == {*hscopt.Parameters().values(), "recruitment_factor"}
     assert set(table["method"]) == {"multipliers"}
     for name in ("rho", "p", "gamma", "tau", "theta_1", "T1"):  # gamma and T1 act only through the history
         expected = difference("econ-ebfm", name, table.loc[name, "value"])
