@@ -181,8 +181,7 @@ def _optimality_errors(residuals: Residuals) -> list[tuple[float, Array]]:
 
 def state_factors(errors: Array, path_limit: float, count: int) -> Array:
     """Once a mesh must change, elements that only just pass are refined too, which saves passes."""
-    passing = path_limit / (2 if count <= 3 else 1)  # the estimate is the more cautious, the higher the order
-    return _shrink(errors, path_limit / 8 if errors.max() > passing else passing, max(count - 1, 4))
+    return _shrink(errors, path_limit / (8 if errors.max() > path_limit / 2 else 2), max(count - 1, 4))
 
 
 def marching_factors(residuals: Residuals, path_limit: float) -> Array:
@@ -225,7 +224,11 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     # An edge just before a control meets or leaves its limit gradually costs only the square of the gap. One
     # just after it bends the polynomial of a whole element. So on long elements the edge is put early.
     slopes = np.array([switch.slope for switch in found])
-    room = np.clip(np.sqrt(settings.tol * np.ptp(mesh.edges) / 10 / slopes), slack, 20 * slack)
+    cut_short = np.where(
+        [switch.releases for switch in found], np.inf, settings.optimality_limit / 5 / slopes
+    )
+    room = np.minimum(np.sqrt(settings.tol * np.ptp(mesh.edges) / 10 / slopes), cut_short)
+    room = np.clip(room, slack, 20 * slack)
     wanted = np.where(gradual, times - room / 2, times)
     nearest = known[np.abs(known[:, None] - wanted).argmin(axis=0)]
     misses = np.abs(nearest - wanted) / np.where(gradual, room / 2, slack)

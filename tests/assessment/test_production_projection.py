@@ -115,8 +115,7 @@ def test_an_unclear_projection_is_refused(choices, message):
         project(**choices)
 
 
-def test_a_saved_fit_is_projected_with_its_trials_from_the_command_line(tmp_path, monkeypatch):
-    monkeypatch.setattr("hscopt.reporting.html.IMAGE_FORMATS", ("png",))  # The others only take time.
+def test_a_saved_fit_is_projected_with_its_trials_from_the_command_line(tmp_path):
     words = ["--bootstrap", 10, "--retrospective", 1, "--fix", "b1_over_k=0.9", "--weights", "2,1"]
     fitted = json.loads(run("fit", EXAMPLE, *words, "--out", tmp_path, "--json").stdout)
     assert [fitted["msy"], fitted["k"]] == pytest.approx([3000, 30000], rel=0.15)  # the simulated truth
