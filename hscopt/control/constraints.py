@@ -76,7 +76,7 @@ class Statements:
         return all(leaf.name in self._states for leaf in variables_of(tree) if isinstance(leaf, Now))
 
     def _over_time(self, name: str, trace: Trace, details: dict[str, Any]) -> None:
-        pieces, start, end = trace.pieces, self._timeline.start, self._timeline.end
+        pieces, start, end = trace.pieces, self._timeline.start, trace.pieces[-1].right
         if len(pieces) > 1 and all(is_op(piece.tree, "==") for piece in pieces):
             gaps = [Piece(a, b, Op("-", tree.args)) for a, b, tree in pieces if isinstance(tree, Op)]
             self._system.relations.append(Relation(name, ZERO, joined(gaps), ZERO, **details))

@@ -8,6 +8,7 @@ from pyomo.dae import DerivativeVar, Integral
 
 from hscopt.control.constraints import relation
 from hscopt.control.conversion import unhandled
+from hscopt.control.future import Future
 from hscopt.control.pyomo_internals import rule_of
 from hscopt.control.rules import Rules
 from hscopt.control.scratch import listing, scratch, timed_components
@@ -22,7 +23,8 @@ from hscopt.inputs.divisions import refuse_zero_divisors
 from hscopt.inputs.formulations import explained
 
 
-def read_model(model: Any) -> System:
+def read_model(model: Any, until: float | None = None) -> System:
+    """With `until`, the rules are read on past the end of the horizon, up to that time."""
     if not model.is_constructed():
         raise InputError("the model is abstract; give it its data first, with model.create_instance(FILE)")
     time = time_set(model)
@@ -38,14 +40,15 @@ def read_model(model: Any) -> System:
         raise InputError(refusal)
     with explained(), np.errstate(all="ignore"):
         refuse_zero_divisors(model)
-        return _Reader(model, time).read()
+        return _Reader(model, time, until).read()
 
 
 class _Reader:
-    def __init__(self, model: Any, time: Any) -> None:
+    def __init__(self, model: Any, time: Any, until: float | None) -> None:
         self.model, self.time, self.system = model, time, System([])
         self.tracer = Tracer(model, time, Timeline(float(time.first()), float(time.last()), time))
         self.rules = Rules(model, time, self.tracer, self.system, set())
+        self.rules.future = None if until is None else Future(model, self.tracer.timeline, until)
         blocks = [item for item in timed_components(model) if item.ctype is pyo.Block]
         for block in blocks:
             if rule_of(block) is None:
@@ -89,6 +92,12 @@ class _Reader:
                 "are read exactly."
             )
         system.times = sorted(self.tracer.timeline.changes)
+        if future := self.rules.future:
+            system.times = sorted({*system.times[:-1], *future.changes, future.until})
+            system.notes += [
+                f"{name} gives nothing after t = {time:.5g}, so what it says last holds for ever."
+                for name, time in future.held.items()
+            ]
         return system
 
     def _find_state(self, where: Slice, component: Any) -> None:

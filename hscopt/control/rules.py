@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from hscopt.control.constraints import Statements, no_effect
+from hscopt.control.future import Future
 from hscopt.control.guard import CHANGED, require_same, same, skeleton
 from hscopt.control.pieces import Trace, joined
 from hscopt.control.pyomo_internals import integrand_of, members_of
@@ -48,11 +49,12 @@ class Rules:
         self.timeline, self.listed = tracer.timeline, list(time)
         self.statements = Statements(system, tracer.timeline, states)
         self.sampled: dict[str, float] = {}
+        self.future: Future | None = None
 
     def trace(self, name: str, rule: Rule) -> Trace:
         trace = self.tracer.trace(rule)
         self.note_sampling(name, self.tracer)
-        return trace
+        return self.future.continued(name, rule, trace) if self.future else trace
 
     def note_sampling(self, name: str, tracer: Tracer) -> None:
         if tracer.resolution:

@@ -13,6 +13,8 @@ from hscopt.solution.iterate import Iterate
 from hscopt.solution.residuals import Residuals, point_violations, violations
 from hscopt.solution.settings import Settings
 
+Amount = Callable[[float, float], float]  # of a flow, between two times
+
 
 @dataclass(frozen=True)
 class Check:
@@ -82,6 +84,16 @@ def integrate(function: Callable[[Array], Array], edges: Array, tolerance: float
         width = np.repeat(width[again] / 4, 4)
         left = np.repeat(left[again], 4) + width * np.tile(np.arange(4), again.sum())
     return np.asarray(total)
+
+
+def amount_of(iterate: Iterate, flow: Callable[[Array], Array]) -> Amount:
+    """The integral of a flow (one column), over the part of any span that the mesh covers."""
+
+    def amount(start: float, end: float) -> float:
+        edges = np.unique(np.clip(iterate.mesh.edges, start, end))
+        return float(integrate(flow, edges)[0]) if len(edges) > 1 else 0.0
+
+    return amount
 
 
 def exact_objective(iterate: Iterate) -> float:

@@ -59,6 +59,7 @@ def solve_model(
     starts: int | None = None,
     time_limit: float | None = None,
     points: int | None = None,
+    infinite: bool = False,
 ) -> Solution:
     """Solve an undiscretised Pyomo.DAE model, or simulate one that has no controls.
 
@@ -72,7 +73,12 @@ def solve_model(
     if (solver, scheme, elements, tol, starts, points) == (None,) * 6:
         settings = ambient
     limit = ambient.time_limit if time_limit is None else time_limit
-    return optimise(model, replace(settings, time_limit=limit, progress=ambient.progress)).require_verified()
+    settings = replace(settings, time_limit=limit, progress=ambient.progress)
+    if infinite:
+        from hscopt.solution.infinite import optimise_for_ever  # which is built on this module
+
+        return optimise_for_ever(model, settings).require_verified()
+    return optimise(model, settings).require_verified()
 
 
 def optimise(

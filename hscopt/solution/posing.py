@@ -41,7 +41,7 @@ def require_posed(problem: Problem, payoff: Tree, complete: bool) -> list[str]:
         )
         error.names = tuple(chosen)
         raise error
-    return _what_is_open(problem, moved, payoff) + _rescaled_delays(problem, free)
+    return _what_is_open(problem, moved, payoff) + _rescaled_delays(problem)
 
 
 def _at_times(tree: Tree) -> list[At]:
@@ -74,8 +74,9 @@ def _what_is_open(problem: Problem, moved: list[str], payoff: Tree) -> list[str]
     ]
 
 
-def _rescaled_delays(problem: Problem, free: list[str]) -> list[str]:
-    """A scalar to which every derivative is proportional stretches time, and the delays with it."""
+def stretching_scalars(problem: Problem) -> list[str]:
+    """Those to which every derivative is proportional: they stretch time."""
+    free = [leaf.name for leaf in problem.scalars if isinstance(leaf, Free)]
     system, rates = problem.system, set(problem.rate_of.values())
     pairs = zip(problem.equations, problem.determined, strict=True)
     motions = [problem.relations[index] for index, name in pairs if name in rates]
@@ -91,12 +92,16 @@ def _rescaled_delays(problem: Problem, free: list[str]) -> list[str]:
         return gaps(0) / (gaps(0) - gaps(1))
 
     with np.errstate(all="ignore"):
-        stretching = [name for name in free if motions and np.allclose(speeds(name, 3), 3 * speeds(name, 1))]
+        return [name for name in free if motions and np.allclose(speeds(name, 3), 3 * speeds(name, 1))]
+
+
+def _rescaled_delays(problem: Problem) -> list[str]:
+    system = problem.system
     return [
         f"{name} rescales time, so the delay of {lag.source} is a share of the horizon "
         f"({lag.delay / (system.end - system.start):.4g} of it): "
         f"in real time it is {lag.delay:g} times {name}."
-        for name in stretching[:1]
+        for name in stretching_scalars(problem)[:1]
         for lag in problem.lags
         if lag.delay > 0
     ]

@@ -4,7 +4,10 @@ import numpy as np
 
 from hscopt.solution.checks import Check
 from hscopt.solution.discounting import discount_factor, may_be_discounted
+from hscopt.solution.endless import has_an_ending
 from hscopt.solution.iterate import Iterate
+
+_MATTERS = 1e-3  # the share of the objective that may lie beyond the horizon without a word
 
 
 def failure_of(iterate: Iterate, checks: dict[str, Check], adaptive: bool) -> str | None:
@@ -25,6 +28,8 @@ def _remedy(iterate: Iterate, failed: set[str], adaptive: bool) -> str:
         return "Make its rule a plain function of t, and list the times of its changes in m.t"
     if "search" in failed:
         return "A better optimum exists: give other starting values, or more --starts"
+    if "horizon" in failed:
+        return f"The path does not settle soon enough for an infinite horizon: leave out --infinite, {otherwise}"
     if not adaptive:
         return f"Use a finer mesh (leave out --elements to have it chosen), {otherwise}"
     lower, upper = iterate.problem.box(iterate.mesh.inner_times)
@@ -56,3 +61,25 @@ def caveats(iterate: Iterate, checks: dict[str, Check]) -> list[str]:
             "To have one used, make it an Expression over time named discount."
         )
     return notes
+
+
+def horizon_caveat(iterate: Iterate) -> list[str]:
+    """Where a discounted model, which says nothing of its end, would gain much from going on. The flow is
+    taken to go on at its mean in the middle of the horizon or near the end, whichever is less."""
+    problem, mesh, discount = iterate.problem, iterate.mesh, discount_factor(iterate)
+    if discount.formula is None or not problem.controls or has_an_ending(problem):
+        return []
+    start, end = problem.system.start, problem.system.end
+    middle, last = discount(np.array([(start + end) / 2, end - mesh.hair]))
+    parts, shares = np.abs(iterate.running_values[:, 0]) * mesh.weights, (mesh.times - start) / (end - start)
+    weights = discount(mesh.inner_times) * mesh.weights
+    with np.errstate(all="ignore"):
+        flow = np.min([parts[s].sum() / weights[s].sum() for s in (abs(shares - 0.5) < 0.15, shares > 0.8)])
+        share = flow * last * (end - start) / 2 / np.log(middle / last) / parts.sum()
+    if not share > _MATTERS:
+        return []
+    return [
+        f"The horizon matters: the years after t = {end:g} would add roughly {100 * float(f'{share:.1g}'):g}% "
+        "to the size of the objective, and the path's last years take no account of them. "
+        "If it is not meant to end, use --infinite."
+    ]

@@ -22,6 +22,7 @@ class Settings:
     tol: float = 1e-6
     starts: int | None = None  # None leaves the effort of the search to us
     points: int | None = None  # in an element; None leaves them to us, on a mesh that is left to us
+    infinite: bool = False  # whether a study's subject goes on for ever; not what its `build` solves
     # These two cannot change a solution, and so are no part of what identifies it.
     time_limit: float | None = field(default=None, repr=False, compare=False)
     progress: bool = field(default=True, repr=False, compare=False)
@@ -49,7 +50,7 @@ class Settings:
         starts = None if starts is None else whole(starts, "--starts", 1, MOST_STARTS)
         time_limit = None if time_limit is None else number(time_limit, "--time-limit", above=0)
         points = None if points is None else len(method.points)
-        return cls(load_profile(solver, verbose), method, elements, float(tol), starts, points, time_limit)
+        return cls(load_profile(solver, verbose), method, elements, float(tol), starts, points, time_limit=time_limit)
 
     @property
     def refines(self) -> bool:
@@ -76,4 +77,4 @@ class Settings:
             "points": self.points,
             "tol": self.tol,
             "starts": self.starts,
-        }
+        } | ({"infinite": True} if self.infinite else {})

@@ -13,7 +13,7 @@ from hscopt.control.system import System
 from hscopt.control.trees import At, Literal, Now, Total, Tree, Variable, op, variables_of
 from hscopt.errors import InputError, SolveError, unknown
 from hscopt.nlp.symbolic import Array
-from hscopt.solution.checks import Check, exact_objective, integrate
+from hscopt.solution.checks import Amount, Check, amount_of, exact_objective
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.formulas import Formulas
 from hscopt.solution.integrator import Dynamics
@@ -21,7 +21,7 @@ from hscopt.solution.iterate import Curve, Iterate
 from hscopt.solution.optima import Survey
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
-from hscopt.solution.remarks import caveats, failure_of
+from hscopt.solution.remarks import caveats, failure_of, horizon_caveat
 from hscopt.solution.switches import binding_intervals, never_binding
 from hscopt.solution.transcription import Transcription
 from hscopt.solution.work import Work
@@ -30,9 +30,15 @@ _PUBLIC = (
     *("status", "verified", "failure", "require_verified", "checks", "notes", "objective", "scalars"),
     *("horizon", "states", "controls", "names", "values", "table", "integral", "history"),
     *("costate", "multiplier", "shadow_prices", "discount_factor", "spans_at_zero", "last_time_below"),
-    "parameters",
+    *("parameters", "infinite"),
     *("starts", "optima", "optimality", "undetermined"),
 )
+
+
+def round_step(least: float) -> float:
+    """The smallest round number that is at least this."""
+    power = 10 ** np.floor(np.log10(least))
+    return float(min(m * power for m in (1, 2, 2.5, 5, 10) if m * power >= least * (1 - 1e-9)))
 
 
 @dataclass(eq=False, repr=False)
@@ -91,6 +97,16 @@ class Solution:
         return self.iterate.problem.system
 
     @property
+    def as_read(self) -> System:
+        """The model, before anything was chosen for solving it."""
+        return self.system
+
+    @property
+    def infinite(self) -> bool:
+        """Whether the objective, and any total without an end, run on for ever after `horizon`."""
+        return False
+
+    @property
     def horizon(self) -> tuple[float, float]:
         """The first and the last time."""
         return self.system.start, self.system.end
@@ -145,7 +161,10 @@ class Solution:
             f"The objective does not determine {name}: {other:.4g} is as good as {self.scalars[name]:.4g}."
             for name, other in self.survey.undetermined
         ]
-        return [*self.iterate.problem.notes, *undetermined, *caveats(self.iterate, self.checks)]
+        return [*self.iterate.problem.notes, *undetermined, *self._caveats()]
+
+    def _caveats(self) -> list[str]:
+        return caveats(self.iterate, self.checks) + horizon_caveat(self.iterate)
 
     @cached_property
     def names(self) -> list[str]:
@@ -259,6 +278,9 @@ class Solution:
     @cached_property
     def scalars(self) -> dict[str, float]:
         """The variables without time, the Integrals and the named expressions without time."""
+        return self._scalars()
+
+    def _scalars(self) -> dict[str, float]:
         problem = self.iterate.problem
         known: dict[Variable, float] = dict(zip(problem.scalars, self.iterate.scalars.tolist(), strict=True))
         for name, tree in self.system.integrals.items():
@@ -279,27 +301,22 @@ class Solution:
         iterate = self.iterate
         values = self._formulas([name])(iterate.at_points, iterate.mesh.inner_times)[:, 0]
         size = iterate.scales[iterate.problem.place[name]] if name in iterate.problem.place else values.max()
-        return binding_intervals(iterate, values / (size or 1.0))
+        return self.binding_spans(values / (size or 1.0))
 
     def last_time_below(self, name: str, level: float) -> float:
         """The time from which a quantity stays at or above a level: the start if it always is, and the
         end of the horizon if it is below then."""
-        edges = self.iterate.mesh.edges
-        times = np.r_[self.iterate.mesh.spread(np.arange(16) / 16), edges[-1]]
+        start, end = self.horizon
+        times = np.unique(np.minimum(np.r_[self.mesh.spread(np.arange(16) / 16), end], end))
         below = np.flatnonzero(self(name, times) < level)
         if len(below) == 0 or below[-1] == len(times) - 1:
-            return float(edges[-1] if len(below) else edges[0])
+            return float(end if len(below) else start)
         return float(brentq(lambda t: self(name, t) - level, *times[below[-1] : below[-1] + 2], xtol=1e-12))
 
     def report_times(self, points: int = 800) -> Array:
         """An even grid with a round step, and both sides of each time at which a control may jump."""
-        start, end = self.system.start, self.system.end
-        rough = (end - start) / points
-        step = min(
-            m * 10 ** np.floor(np.log10(rough))
-            for m in (1, 2, 2.5, 5, 10)
-            if m * 10 ** np.floor(np.log10(rough)) >= rough * (1 - 1e-9)
-        )
+        start, end = self.horizon
+        step = round_step((end - start) / points)
         even = np.round(np.arange(np.ceil(start / step), end / step) * step, 12)
         jumps = np.array([*self.system.times[1:-1], *self.layout.switches])
         times = np.union1d(even, np.r_[start, end, jumps, jumps - 1e-6 * step - 3 * self.iterate.mesh.hair])
@@ -349,7 +366,7 @@ class Solution:
     @property
     def determined_until(self) -> float:
         """The time after which discounting leaves the path open; the end of the horizon if it never does."""
-        return min(self.iterate.determined_until, self.system.end)
+        return min(self.iterate.determined_until, self.horizon[1])
 
     def rate_name(self, state: str) -> str:
         """The name of a state's derivative."""
@@ -363,7 +380,8 @@ class Solution:
 
     def binding_spans(self, slack: Array) -> list[tuple[float, float]]:
         """The spans of time in which a relative slack, given at `mesh.inner_times`, is zero."""
-        return binding_intervals(self.iterate, slack)
+        end = self.horizon[1]
+        return [(a, min(b, end)) for a, b in binding_intervals(self.iterate, slack) if a < end]
 
     def first_time_below(self, name: str, level: float, start: float, end: float) -> float | None:
         times = np.unique(np.clip(np.r_[self.mesh.spread(np.arange(16) / 16), end], start, end))
@@ -380,13 +398,11 @@ class Solution:
 
     def integral_of(self, tree: Tree, start: float | None = None, end: float | None = None) -> float:
         """The integral of any expression in this model's variables, such as one from a similar model."""
-        formulas, edges = Formulas([tree], self.iterate.problem.slots), self.mesh.edges
-        edges = np.unique(
-            np.clip(edges, edges[0] if start is None else start, edges[-1] if end is None else end)
-        )
-        if len(edges) < 2:
-            return 0.0
-        return float(integrate(lambda t: formulas(self.iterate.arguments(t), t), edges)[0])
+        return self._amount(tree)(-np.inf if start is None else start, np.inf if end is None else end)
+
+    def _amount(self, tree: Tree) -> Amount:
+        formulas = Formulas([tree], self.iterate.problem.slots)
+        return amount_of(self.iterate, lambda t: formulas(self.iterate.arguments(t), t))
 
     def program_facts(self) -> tuple[int, float]:
         """The number of variables in the discretised problem, and its largest violation."""

@@ -1,0 +1,235 @@
+"""Solving on an infinite horizon: on a long one, and on longer ones until that changes nothing."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from hscopt.errors import InputError, SolveError
+from hscopt.nlp.backends import watched
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.adaptation import converge
+from hscopt.solution.attempts import Attempts
+from hscopt.solution.checks import Check
+from hscopt.solution.driver import optimise
+from hscopt.solution.endless import Endless, read_endless
+from hscopt.solution.lengthening import lengthened
+from hscopt.solution.optima import Survey
+from hscopt.solution.problem import Problem
+from hscopt.solution.reading_check import check_reading
+from hscopt.solution.settings import Settings
+from hscopt.solution.solution import Solution, round_step
+from hscopt.solution.steps import Choices
+from hscopt.solution.tails import KEPT, InfiniteSolution, Worth, cut_of
+from hscopt.solution.work import Work
+
+# In units of 1 / the discount rate: the years added at first, those added for the check, and the most of all.
+_MARGIN, _LONGER, _LONGEST = 6.0, 3.0, 600.0
+_MOST_LENGTHENINGS, _PATIENCE = 6, 300
+_CLOSE = 3e-4  # a rival that seems this near, relatively, may be the better one
+_SETTLED = 5e-3  # how near to its steady state a path is shown to come
+
+
+def optimise_for_ever(model: Any, settings: Settings, starts: Sequence[Solution] = ()) -> Solution:
+    """As `optimise`, for a model or an Endless. A simulation that discounts nothing keeps its horizon."""
+    began, endless = perf_counter(), model if isinstance(model, Endless) else read_endless(model)
+    if endless.rate == 0:
+        solution = optimise(endless.system if model is endless else model, settings, starts)
+        solution.add_note("Nothing is optimised or discounted, so --infinite changes nothing.")
+        return solution
+    with np.errstate(all="ignore"):
+        solution = _Horizons(endless, settings).solution(starts)
+        if model is not endless:
+            stated = Problem(replace(solution.system, times=list(endless.stated)))
+            reading = check_reading(model, replace(solution.iterate, problem=stated))
+            solution = replace(solution, checks=solution.checks | {"reading": reading})
+    solution.work.seconds = perf_counter() - began
+    return solution
+
+
+def without_a_tail(solution: InfiniteSolution, settings: Settings) -> Solution:
+    """The same optimum on a horizon so long that what lies beyond is below the tolerance."""
+    end = solution.system.start + np.log(10 / settings.tol) / solution.worth.rate
+    start = lengthened(solution.finite(), end, solution.endless.rate)
+    return _Horizons(solution.endless, settings).checked(start).require_verified()
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    """What a longer computation showed."""
+
+    check: Check
+    agreed: float  # the time up to which the two paths are one
+    swelling: bool = False  # whether the discounted flow of the last years grew with the horizon
+
+
+class _Horizons:
+    def __init__(self, endless: Endless, settings: Settings) -> None:
+        self.endless, self.settings, self.start = endless, settings, endless.system.start
+        self.work = Work(time_limit=settings.time_limit, progress=settings.progress)
+
+    def solution(self, starts: Sequence[Solution]) -> InfiniteSolution:
+        first = self._first(starts)
+        if first.objective is None:
+            return InfiniteSolution.around(first, self.endless, self.endless.stated[-1])
+        best, verdict = self._long_enough(first)
+        for rival in best.survey.others if best.verified else ():
+            worth = self._worth(best)
+            if self._worth(rival).value < worth.value + _CLOSE * worth.size:
+                with suppress(SolveError):
+                    best, verdict = self._better(best, verdict, rival)
+        best = replace(best, work=replace(self.work, solver=best.work.solver))
+        return InfiniteSolution.around(best, self.endless, self._shown(best, verdict.agreed))
+
+    def checked(self, start: Solution) -> Solution:
+        """The optimum near a start, on its horizon."""
+        alone = replace(start, survey=Survey())
+        return replace(self._optimise(start.system.end, [alone], starts=1), survey=start.survey)
+
+    def _optimise(self, end: float, offers: Sequence[Solution], **changes: Any) -> Solution:
+        found = optimise(self.endless.until(end), replace(self._settings(end), **changes), offers)
+        self.work.solves += found.work.solves
+        self.work.iterations += found.work.iterations
+        self.work.tick()
+        return found
+
+    def _settings(self, end: float) -> Settings:
+        """A fixed mesh keeps the spacing that it has on the stated horizon."""
+        elements, share = self.settings.elements, (end - self.start) / (self.endless.stated[-1] - self.start)
+        return replace(self.settings, elements=elements and round(elements * share))
+
+    def _worth(self, solution: Solution) -> Worth:
+        return Worth.of(solution.iterate, self.endless.rate)
+
+    def _first(self, starts: Sequence[Solution]) -> Solution:
+        last, rate = self.endless.last_date, self.endless.rate
+        if self.endless.system.objective is None:
+            faded = np.clip(0, self.start, last) - np.log(self.settings.tol) / rate
+            return self._optimise(max(last, np.ceil(faded)), [])
+        years = max((last - self.start) / KEPT, last - self.start + _MARGIN / rate)
+        step = round_step(years / 20)
+        end = self.start + np.ceil(years / step - 1e-9) * step
+        offers = [s.finite() if isinstance(s, InfiniteSolution) else s for s in starts]
+        offers = [s for s in offers if s.system.start == self.start and s.system.end < end + 4 * years]
+        end = max([end, *(offer.system.end for offer in offers)])
+        try:
+            return self._optimise(end, [lengthened(offer, end, rate) for offer in offers])
+        except SolveError as error:
+            if error.status == "time_limit":
+                raise
+            with suppress(SolveError):
+                self._refuse_growth(self._optimise(self.start + years / 3, []))
+            raise error.within(place=f"on a horizon of {end:g}, which stands for the infinite one") from None
+
+    def _long_enough(self, found: Solution) -> tuple[Solution, _Verdict]:
+        swellings, searched = 0, {name: check for name, check in found.checks.items() if name == "search"}
+        for number in range(_MOST_LENGTHENINGS + 1):
+            if not found.verified:
+                self._refuse_growth(found)
+                return found, _Verdict(Check(0, 0, ""), self.endless.stated[-1])
+            years = found.system.end - self.start
+            added = years / 2 if number else min(years / 2, _LONGER / self._worth(found).rate)
+            longer = lengthened(found, found.system.end + added, self.endless.rate)
+            longer, verdict = self._compared(found, longer)
+            swellings = (swellings + 1) * verdict.swelling
+            if swellings == 2:
+                raise _divergence(longer)
+            found = replace(found, checks=found.checks | searched | {"horizon": verdict.check})
+            if found.verified or number == _MOST_LENGTHENINGS or years * self.endless.rate > _LONGEST / 2:
+                break
+            try:
+                found = self.checked(longer)
+            except SolveError as error:
+                if error.status == "time_limit":
+                    raise
+                self._refuse_growth(found)
+                break
+        return found, verdict
+
+    def _compared(self, found: Solution, start: Solution) -> tuple[Solution, _Verdict]:
+        """One solve on the stretched mesh, so that the two differ in nothing but their horizon."""
+        limit, end, known = 5 * self.settings.tol, start.system.end, start.iterate
+        settings = self._settings(end)
+        attempts = Attempts(known.problem, settings, self.work, _PATIENCE)
+        try:
+            with watched(self.work.tick):
+                choices = Choices(start.layout, known.width, known.aids)
+                longer = converge(attempts, settings, choices, known, checked=False, until=lambda _: True)
+        except SolveError as error:
+            if error.status == "time_limit":
+                raise
+            return start, _Verdict(Check(np.inf, limit, f"no solution up to t = {end:g}"), self.start)
+        before, after = self._worth(found), self._worth(longer)
+        swelling = after.late > max(0.999 * before.late, limit * after.early)
+        change = abs(after.value - before.value) + abs(after.tail) * _departure(longer, after.rate)
+        times, gaps = self._gaps(found, longer)
+        shown = gaps[times <= min(self.endless.stated[-1], found.determined_until)].max(initial=0)
+        value = np.inf if swelling else max(change / after.size, shown * limit / self.settings.path_limit)
+        detail = (
+            f"relative change from computing to t = {end:g} and not {found.system.end:g}: in the objective, "
+            f"or in the states ({shown:.1g}) on the objective's scale of tolerance"
+        )
+        agreed = times[max(np.argmax(np.r_[gaps, np.inf] > self.settings.path_limit) - 1, 0)]
+        return replace(longer, survey=start.survey), _Verdict(Check(value, limit, detail), agreed, swelling)
+
+    def _gaps(self, found: Solution, longer: Solution) -> tuple[Array, Array]:
+        """By time, the largest difference in a state, relative to its size so far or on the stated horizon."""
+        stated = self.endless.stated[-1]
+        times = np.union1d(np.linspace(self.start, cut_of(found.system), 300), [stated])
+        first, second = _states(found, times), _states(longer, times)
+        sizes = np.maximum(np.maximum.accumulate(abs(first)), abs(first[times <= stated]).max(axis=0))
+        floor = 1e-3 * abs(_states(found, found.mesh.edges)).max(axis=0) * (sizes[0] < 1e-6 * sizes[-1])
+        return times, (abs(first - second) / np.maximum(sizes, floor + 1e-6)).max(axis=1, initial=0)
+
+    def _better(self, best: Solution, verdict: _Verdict, rival: Solution) -> tuple[Solution, _Verdict]:
+        """Of the best so far and a rival that is solved in full."""
+        rest = tuple(other for other in best.survey.others if other is not rival)
+        alone = replace(best, survey=Survey())
+        found, own = self._long_enough(self.checked(replace(rival, survey=Survey())))
+        if self._worth(found).value >= self._worth(best).value - self.settings.tol * self._worth(best).size:
+            return best, verdict
+        others = tuple(lengthened(other, found.system.end, self.endless.rate) for other in (alone, *rest))
+        checks = best.checks | found.checks
+        return replace(found, checks=checks, survey=replace(best.survey, others=others)), own
+
+    def _shown(self, best: Solution, agreed: float) -> float:
+        """The stated horizon; more of the path if it comes to rest only later."""
+        stated, times = self.endless.stated[-1], np.linspace(self.start, cut_of(best.system), 400)
+        states = _states(best, times)
+        sizes = np.maximum(abs(states[-1]), 0.1 * abs(states).max(axis=0)) + 1e-300
+        away = np.flatnonzero((abs(states - states[-1]) / sizes).max(axis=1, initial=0) > _SETTLED)
+        if not len(away) or not stated < times[away[-1]] < 0.2 * self.start + 0.8 * times[-1]:
+            return stated
+        step = round_step((times[away[-1]] - self.start) / 20)
+        return max(stated, step * float(min(np.ceil(times[away[-1]] / step), np.floor(agreed / step))))
+
+    def _refuse_growth(self, found: Solution) -> None:
+        """Where no longer horizon can be solved, a discounted flow that grows is the likely cause."""
+        if (worth := self._worth(found)).late > worth.early:
+            raise _divergence(found)
+
+
+def _states(solution: Solution, times: Array) -> Array:
+    problem = solution.iterate.problem
+    return solution.iterate.arguments(times)[:, [problem.place[name] for name in problem.states]]
+
+
+def _departure(solution: Solution, rate: float) -> float:
+    """How far, from 0 to 1, the states are from resting or growing steadily at the cut. A stock that is
+    still being run down may yet run out, however steady the objective's flow looks."""
+    system, cut = solution.system, cut_of(solution.system)
+    step = min(1 / rate, (cut - system.start) / 4)
+    first, second, last = _states(solution, cut - step * np.array([2.0, 1.0, 0.0]))
+    sizes = np.maximum(abs(second), 1e-2 * abs(_states(solution, np.linspace(system.start, cut))).max(axis=0))
+    return float(min(np.nan_to_num(abs(first * last - second**2) / sizes**2).max(initial=0), 1))
+
+
+def _divergence(found: Solution) -> InputError:
+    return InputError(
+        "the objective diverges on an infinite horizon, or converges too slowly to compute: its discounted "
+        f"flow is still growing at t = {found.system.end:.4g}. Raise the discount rate above the rate at "
+        "which the flow can grow, or leave out --infinite"
+    )
