@@ -118,4 +118,5 @@ SOLVING = BUILDING | {
     "tol": Tol,
     "starts": Starts,
     "time_limit": TimeLimit,
+    "infinite": switch("--infinite", "Go on for ever: the objective has its tail, and the path no end."),
 }

@@ -1,5 +1,7 @@
 """The figures by which the fishery's plans are compared."""
 
+import math
+
 import pandas as pd
 
 from hscopt.fishery.parameters import Parameters
@@ -41,7 +43,8 @@ def outcomes(solution: Solution, p: Parameters) -> dict[str, Outcome]:
     end, closed = solution.horizon[1], closures(solution)
     years = min(p.npv_years, end)
     rents, knots = (present_value(solution, flow, 0, years) for flow in ("rent", "knot_value"))
-    later_rents, later_knots = (present_value(solution, flow, years, end) for flow in ("rent", "knot_value"))
+    last = math.inf if solution.infinite else end
+    later_rents, later_knots = (present_value(solution, flow, years, last) for flow in ("rent", "knot_value"))
     # The mean over the middle twentieth of the horizon, far from both its ends.
     levels = {name: solution.integral(name, 0.475 * end, 0.525 * end) * 20 / end for name in LEVELS}
     return {

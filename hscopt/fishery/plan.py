@@ -56,6 +56,10 @@ class Plan(Subject):
         """BIO-EBFM's objective is not money, and its rule is not a path of effort."""
         return {"bio-ebfm": 0, BEST: 2}.get(self.name, 1)
 
+    @property
+    def keeps_its_horizon(self) -> bool:
+        return self.name == "bio-ebfm"
+
     def declared(self) -> dict[str, Declared]:
         values = self.bay.parameters.values()
         return {
@@ -75,6 +79,12 @@ class Plan(Subject):
 
     def solve(self, starts: Sequence[Solution] = ()) -> Solution:
         solution = super().solve(starts)
+        if self.settings.infinite and self.keeps_its_horizon:
+            solution.add_note(
+                "Its objective, the total harvest, is not discounted and has no finite value for ever. "
+                f"So it is solved and valued on its horizon of {solution.horizon[1]:g} years, as without "
+                "--infinite."
+            )
         if not is_fishery(solution):
             return solution
         if "f_msy" in solution.system.scalars and (

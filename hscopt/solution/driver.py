@@ -64,7 +64,8 @@ def solve_model(
     """Solve an undiscretised Pyomo.DAE model, or simulate one that has no controls.
 
     Raises SolveError unless the solution passes its checks. Called without options inside a
-    formulation's `build`, it follows the options of the command that is running.
+    formulation's `build`, it follows the options of the command that is running, except `infinite`,
+    which lets a discounted model go on for ever.
     """
     ambient = current_settings()
     settings = Settings.of(
@@ -73,7 +74,7 @@ def solve_model(
     if (solver, scheme, elements, tol, starts, points) == (None,) * 6:
         settings = ambient
     limit = ambient.time_limit if time_limit is None else time_limit
-    settings = replace(settings, time_limit=limit, progress=ambient.progress)
+    settings = replace(settings, time_limit=limit, progress=ambient.progress, infinite=False)
     if infinite:
         from hscopt.solution.infinite import optimise_for_ever  # which is built on this module
 

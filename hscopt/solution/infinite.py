@@ -50,8 +50,10 @@ def optimise_for_ever(model: Any, settings: Settings, starts: Sequence[Solution]
     return solution
 
 
-def without_a_tail(solution: InfiniteSolution, settings: Settings) -> Solution:
+def without_a_tail(solution: Solution, settings: Settings) -> Solution:
     """The same optimum on a horizon so long that what lies beyond is below the tolerance."""
+    if not isinstance(solution, InfiniteSolution):
+        return solution
     end = solution.system.start + np.log(10 / settings.tol) / solution.worth.rate
     start = lengthened(solution.finite(), end, solution.endless.rate)
     return _Horizons(solution.endless, settings).checked(start).require_verified()
@@ -74,7 +76,7 @@ class _Horizons:
     def solution(self, starts: Sequence[Solution]) -> InfiniteSolution:
         first = self._first(starts)
         if first.objective is None:
-            return InfiniteSolution.around(first, self.endless, self.endless.stated[-1])
+            return InfiniteSolution.around(first, self.endless, self.endless.stated[-1], first.system.end)
         best, verdict = self._long_enough(first)
         for rival in best.survey.others if best.verified else ():
             worth = self._worth(best)
@@ -82,7 +84,7 @@ class _Horizons:
                 with suppress(SolveError):
                     best, verdict = self._better(best, verdict, rival)
         best = replace(best, work=replace(self.work, solver=best.work.solver))
-        return InfiniteSolution.around(best, self.endless, self._shown(best, verdict.agreed))
+        return InfiniteSolution.around(best, self.endless, self._shown(best, verdict.agreed), verdict.agreed)
 
     def checked(self, start: Solution) -> Solution:
         """The optimum near a start, on its horizon."""

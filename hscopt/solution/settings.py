@@ -38,6 +38,7 @@ class Settings:
         starts: int | None = None,
         time_limit: float | None = None,
         points: int | None = None,
+        infinite: bool = False,
     ) -> "Settings":
         """Settings from the options that users give."""
         method = scheme_named(scheme, points)
@@ -50,7 +51,10 @@ class Settings:
         starts = None if starts is None else whole(starts, "--starts", 1, MOST_STARTS)
         time_limit = None if time_limit is None else number(time_limit, "--time-limit", above=0)
         points = None if points is None else len(method.points)
-        return cls(load_profile(solver, verbose), method, elements, float(tol), starts, points, time_limit=time_limit)
+        if not isinstance(infinite, bool):
+            raise InputError(f"infinite is {infinite!r}; give True or False")
+        profile = load_profile(solver, verbose)
+        return cls(profile, method, elements, float(tol), starts, points, infinite, time_limit)
 
     @property
     def refines(self) -> bool:

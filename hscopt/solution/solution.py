@@ -112,6 +112,11 @@ class Solution:
         return self.system.start, self.system.end
 
     @property
+    def known_span(self) -> tuple[float, float]:
+        """The times at which it can be evaluated."""
+        return self.horizon
+
+    @property
     def states(self) -> list[str]:
         """The variables that have a derivative."""
         return list(self.iterate.problem.states)

@@ -45,6 +45,15 @@ def tail(amount: Amount, system: System) -> tuple[float, float]:
     return 0.0 if abs(second) + abs(last) <= _NEGLIGIBLE * size else np.nan, rate
 
 
+def likely_tail(amount: Amount, system: System, discount_rate: float) -> tuple[float, float]:
+    """As `tail`. Where there is no trend yet, or a cycle, the flow goes on at its recent mean."""
+    rest, rate = tail(amount, system)
+    if np.isnan(rest):
+        cut, span = cut_of(system), 3 * window_of(system)
+        rest = amount(cut - span, cut) / np.expm1(span * discount_rate)
+    return float(rest), rate
+
+
 @dataclass(frozen=True)
 class Worth:
     """An iterate's objective for ever, as minimised, and what tells how far to trust that."""
@@ -59,15 +68,13 @@ class Worth:
     @classmethod
     def of(cls, iterate: Iterate, discount_rate: float) -> "Worth":
         problem, mesh, system = iterate.problem, iterate.mesh, iterate.problem.system
-        cut, window = cut_of(system), window_of(system)
+        cut = cut_of(system)
         amount = amount_of(iterate, lambda t: problem.running(iterate.arguments(t), t)[:, :1])
         parts = np.nan_to_num(iterate.running_values[:, 0]) * mesh.weights
         # Whole elements are taken out by the quadrature that put them in.
         edge = system.end if iterate.width else float(mesh.edges[np.searchsorted(mesh.edges, cut)])
         dropped = amount(cut, edge) + parts[mesh.inner_times > edge].sum()
-        rest, rate = tail(amount, system)
-        if np.isnan(rest):  # no trend yet, or a cycle: take the recent mean, and let the check judge
-            rest = amount(cut - 3 * window, cut) / np.expm1(3 * window * discount_rate)
+        rest, rate = likely_tail(amount, system, discount_rate)
         value = exact_objective(iterate) - dropped + rest
         early, late = (np.abs(parts[side]).sum() for side in (mesh.inner_times < cut, mesh.inner_times > cut))
         return cls(
@@ -86,12 +93,14 @@ class InfiniteSolution(Solution):
 
     endless: Endless
     shown: float
+    agreed: float  # the time up to which a longer computation has the same path
 
     @classmethod
-    def around(cls, long: Solution, endless: Endless, shown: float) -> "InfiniteSolution":
-        others = tuple(cls.around(other, endless, shown) for other in long.survey.others)
+    def around(cls, long: Solution, endless: Endless, shown: float, agreed: float) -> "InfiniteSolution":
+        others = tuple(cls.around(other, endless, shown, agreed) for other in long.survey.others)
         parts: dict[str, Any] = {field.name: getattr(long, field.name) for field in fields(Solution)}
-        return cls(**parts | {"survey": replace(long.survey, others=others)}, endless=endless, shown=shown)
+        parts["survey"] = replace(long.survey, others=others)
+        return cls(**parts, endless=endless, shown=shown, agreed=agreed)
 
     def finite(self) -> Solution:
         """All that was computed, with its end."""
@@ -111,6 +120,10 @@ class InfiniteSolution(Solution):
     def horizon(self) -> tuple[float, float]:
         return self.system.start, self.shown
 
+    @property
+    def known_span(self) -> tuple[float, float]:
+        return self.system.start, max(self.shown, self.agreed)
+
     @cached_property
     def worth(self) -> Worth:
         return Worth.of(self.iterate, self.endless.rate)
@@ -120,9 +133,9 @@ class InfiniteSolution(Solution):
         return None if self.system.objective is None else 0.0 + self.system.sign * self.worth.value
 
     def _inside(self, t: Any) -> tuple[Array, Array]:
-        if np.any(np.asarray(t, dtype=float) > self.shown + self.mesh.hair):
+        if np.any(np.asarray(t, dtype=float) > self.known_span[1] + self.mesh.hair):
             raise InputError(
-                f"the path is given from t = {self.system.start:g} to {self.shown:g}; "
+                f"the path is given from t = {self.system.start:g} to {self.known_span[1]:g}; "
                 "to see more of it, lengthen the horizon in the model"
             )
         return super()._inside(t)

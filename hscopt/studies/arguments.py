@@ -35,6 +35,7 @@ class Options(TypedDict, total=False):
     tol: float | None
     starts: int | None
     time_limit: float | None
+    infinite: bool
 
 
 def solving(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:

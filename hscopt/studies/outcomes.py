@@ -55,6 +55,7 @@ RESERVED = frozenset(
         "trajectories",
         "own_tables",
         "sense",
+        "infinite",
     ]
 )
 
@@ -83,6 +84,7 @@ class Row(TypedDict):
     elements: NotRequired[int]
     points_per_element: NotRequired[int]
     notes: NotRequired[list[str]]
+    infinite: NotRequired[bool]
 
 
 def published(row: Row) -> dict[str, Any]:

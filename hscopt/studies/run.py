@@ -54,6 +54,8 @@ class Run:
             "points_per_element": len(solution.mesh.scheme.points),
             "notes": solution.notes,
         }
+        if solution.infinite:
+            row["infinite"] = True
         if self.failure:
             row["message"], row["outcomes"] = self.failure, self.subject.unknown_outcomes(solution)
         else:

@@ -12,12 +12,16 @@ from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
+from hscopt.control.reading import read_model
+from hscopt.control.system import System
 from hscopt.errors import HscoptError, InputError, SolveError
 from hscopt.inputs.builders import Builder
 from hscopt.inputs.formulations import Formulations, explained
 from hscopt.inputs.model_data import ModelData
 from hscopt.inputs.overrides import built_with
 from hscopt.solution.driver import optimise, using
+from hscopt.solution.endless import read_endless
+from hscopt.solution.infinite import optimise_for_ever
 from hscopt.solution.settings import Settings
 from hscopt.solution.solution import Solution
 from hscopt.studies.deadline import deadline
@@ -71,6 +75,15 @@ class Subject:
         """Of several plans, regret is measured for the first of the highest rank, and never at rank 0."""
         return 1
 
+    @property
+    def keeps_its_horizon(self) -> bool:
+        """Whether it has no infinite horizon, and yet is a yardstick for other plans that do."""
+        return False
+
+    @property
+    def infinite(self) -> bool:
+        return self.settings.infinite and not self.keeps_its_horizon
+
     def declared(self) -> dict[str, Declared]:
         """By each way to write them. Raises InputError if a value is out of range."""
         return {}
@@ -87,8 +100,12 @@ class Subject:
         """The undiscretised model."""
         return self._built()[0]
 
+    def read(self) -> System:
+        """The model as plain data: the `as_read` of its solution."""
+        return read_endless(self.build()).system if self.infinite else read_model(self.build())
+
     def solve(self, starts: Sequence[Solution] = ()) -> Solution:
-        return optimise(self.build(), self.settings, starts)
+        return (optimise_for_ever if self.infinite else optimise)(self.build(), self.settings, starts)
 
     def outcomes(self, solution: Solution) -> dict[str, Outcome]:
         """The named figures of a verified solution."""

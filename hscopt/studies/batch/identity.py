@@ -8,7 +8,6 @@ from importlib import metadata
 
 import hscopt
 from hscopt.control.identity import identity
-from hscopt.control.reading import read_model
 from hscopt.errors import InputError, SolveError
 from hscopt.inputs.formulations import Formulations
 from hscopt.solution.problem import Problem
@@ -20,7 +19,7 @@ _FORMAT = 3  # of a journal's answers
 def problem_of(case: Case, target: str) -> Problem:
     subject = case.subject(target)
     with subject.located():
-        return Problem(read_model(subject.build()))
+        return Problem(subject.read())
 
 
 def is_shipped(case: Case, targets: Sequence[str]) -> bool:

@@ -75,7 +75,7 @@ class Task:
             answer["more"] = self.measure(self.case, target, solution) if self.measure else {}
             answer["outlines"] = outlines(solution) if self.outline else []
         if self.identify:
-            answer["model"] = identity(solution.system)
+            answer["model"] = identity(solution.as_read)
         return answer
 
     def _run(self, target: str) -> tuple[Run, bool]:

@@ -24,7 +24,7 @@ def page(record: Record) -> Page:
     finding = (
         "The model was simulated."
         if data["objective"] is None
-        else f"The optimal objective is {data['objective']:,.7g}."
+        else f"The optimal objective{' for ever' * ('infinite' in data)} is {data['objective']:,.7g}."
     )
     finding += f" It is {claim}" if (claim := established(data)) else ""
     words = presentation_of(record)

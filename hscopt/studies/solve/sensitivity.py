@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hscopt.control.reading import read_model
 from hscopt.errors import InputError, SolveError
 from hscopt.solution.envelope import objective_change
+from hscopt.solution.infinite import without_a_tail
+from hscopt.solution.solution import Solution
 from hscopt.studies.run import Run, run
 
 _STEP = 2e-4
@@ -24,27 +25,30 @@ def sensitivities(found: Run) -> pd.DataFrame:
     if objective is None:
         raise InputError(f"{found.target} has no objective, so it has no sensitivities; use hscopt sweep")
     symbols = found.subject.symbols()
-    rows = []
+    whole, rows = without_a_tail(found.solution, found.case.settings), []
     for name, value in found.subject.settable().items():
-        derivative, method = _derivative(found, name, value)
+        derivative, method = _derivative(found, whole, name, value)
         elasticity = derivative * value / objective if objective else np.nan
         rows.append((name, symbols.get(name, name), value, derivative, elasticity, method))
     table = pd.DataFrame(rows, columns=["parameter", "symbol", "value", "derivative", "elasticity", "method"])
     return table.sort_values("elasticity", key=np.abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def _derivative(found: Run, name: str, value: float) -> tuple[float, str]:
+def _derivative(found: Run, whole: Solution, name: str, value: float) -> tuple[float, str]:
     step, systems = _STEP * abs(value) or 1e-5, {}
     for side in (value - step, value + step):
         try:
-            systems[side] = read_model(found.case.with_values({name: side}).build(found.target))
+            system = found.case.with_values({name: side}).subject(found.target).read()
+            if found.solution.infinite:
+                system = replace(system, times=[*system.times[:-1], whole.system.end])
+            systems[side] = system
         except InputError:  # the value is at the edge of its range
-            systems[value] = found.solution.system
+            systems[value] = whole.system
     if len(systems) < 2:
         return np.nan, "cannot be varied"
     (low, below), (high, above) = systems.items()
     with suppress(InputError):
-        if (change := objective_change(found.solution, below, above)) is not None:
+        if (change := objective_change(whole, below, above)) is not None:
             return change / (high - low), "multipliers"
     # The model changes its form here, as when a delay leaves zero: only solving again can tell.
     low, high = (value + (side - value) * (10 if value else 1000) for side in (low, high))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hscopt.record import Record
+from hscopt.solution.endless import read_endless
 from hscopt.solution.solution import Solution
 from hscopt.studies.additions import additions
 from hscopt.studies.case import Case
@@ -16,6 +17,9 @@ from hscopt.studies.solve.sensitivity import sensitivities
 
 def solve_study(case: Case, target: str, sensitivity: bool = False) -> Record:
     case.check_names([target])
+    if case.settings.infinite and (subject := case.subject(target)).keeps_its_horizon:
+        with subject.located():
+            read_endless(subject.build())  # which says why it has no infinite horizon
     found = run(case, target)
     inputs = {"target": target, **case.describe([target]), "sensitivity": sensitivity}
     data, tables = (found.summary, {}) if found.failure else explain(found)

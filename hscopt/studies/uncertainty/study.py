@@ -39,8 +39,8 @@ class _Tracer:
         return np.linspace(*self.focus[target].span, _FAN_TIMES)
 
     def __call__(self, case: Case, target: str, solution: Solution) -> dict[str, Any]:
-        times, names, system = self.times(target), self.focus[target].names, solution.system
-        inside = (times >= system.start) & (times <= system.end)
+        times, names, (start, end) = self.times(target), self.focus[target].names, solution.known_span
+        inside = (times >= start) & (times <= end)
         paths = np.full((len(times), len(names)), np.nan, "<f4")
         if inside.any():
             paths[inside] = solution.values(names, times[inside])
