@@ -34,6 +34,7 @@ from hscopt.solution.problem import Problem
 
 _READ = 24.0  # how far past the horizon the rules are read, times the discount rate
 _LATE = np.array([0.5, 0.5731, 0.6803, 0.8197, 0.9541])  # shares of those years: uneven, to miss no season
+_FADED = 0.6  # of a function's slope, the most that those years leave if it has a limit
 _WITHOUT = "or leave out --infinite"
 
 
@@ -48,11 +49,11 @@ class Endless:
     system: System
     stated: tuple[float, ...]
     rate: float  # of discount, in the long run
+    written: System  # before any state was made an Integral
 
     @property
-    def last_date(self) -> float:
-        """The end of the stated horizon, or the model's last change if that is later."""
-        return max(self.stated[-1], self.system.times[-2])
+    def last_change(self) -> float:
+        return self.system.times[-2]
 
     def until(self, end: float) -> System:
         return replace(self.system, times=[*self.system.times[:-1], float(end)])
@@ -66,7 +67,7 @@ def read_endless(model: Any) -> Endless:
         _refuse_an_ending(problem)
         rate = _rate(problem, stated.start + (stated.end - stated.start) * _LATE)
         if rate <= 0 and stated.objective is None:
-            return Endless(stated, tuple(stated.times), 0.0)
+            return Endless(stated, tuple(stated.times), 0.0, stated)
         if rate <= 0:
             raise FiniteHorizonError(
                 "--infinite needs a discounted objective, and this one has no discount factor, so its total "
@@ -74,11 +75,12 @@ def read_endless(model: Any) -> Endless:
                 f"by an Expression over time named discount, {_WITHOUT}"
             )
         years = max(stated.end - stated.start, float(np.ceil(_READ / rate)))
-        system = _with_integrals(read_model(model, until=stated.end + years), stated.end)
+        written = read_model(model, until=stated.end + years)
+        system = _with_integrals(written, stated.end)
         problem, late = Problem(system), stated.end + years * _LATE
         rate = _rate(problem, late)
         _refuse_change(problem, late, rate)
-    return Endless(system, tuple(stated.times), rate)
+    return Endless(system, tuple(stated.times), rate, written)
 
 
 def has_an_ending(problem: Problem) -> bool:
@@ -172,17 +174,17 @@ def _refuse_change(problem: Problem, late: Array, rate: float) -> None:
     for relation in problem.relations:
         seasonal = any(late[0] < time < system.end for span in relation.spans for time in span)
         parts = [part for side in (relation.lower, relation.body, relation.upper) for part in _of_time(side)]
-        changing = [part for part in parts if not _is_steady(evaluate(part, late))]
+        changing = [part for part in parts if not _settles(evaluate(part, late), late)]
         if seasonal or (changing and relation.holds(late).any()):
             refuse(_name(changing) + relation.label)
     flows = {name: system.integrals[name] for name in problem.integrals}
     for name, flow in flows.items():
-        if not all(_is_exponential(part, late) for part in _of_time(flow)):
+        if not all(_has_a_trend(part, late) for part in _of_time(flow)):
             refuse(f"the Integral {name}")
     if system.objective is not None:
-        changing = [part for part in _of_time(problem.cost) if not _is_exponential(part, late)]
+        changing = [part for part in _of_time(problem.cost) if not _has_a_trend(part, late)]
         current = evaluate(problem.cost, late) * np.exp(rate * (late - late[0]))
-        if changing or rate <= 0 or (np.isfinite(current).all() and not _is_steady(current)):
+        if changing or rate <= 0 or (np.isfinite(current).all() and not _settles(current, late)):
             refuse(_name(changing) + "the objective")
 
 
@@ -206,10 +208,16 @@ def _name(parts: list[Tree]) -> str:
     return next((f"{part.name}, in " for part in parts if isinstance(part, Named)), "")
 
 
-def _is_steady(values: Array) -> bool:
-    return bool(np.allclose(values, np.ravel(values)[0], 1e-6, 1e-12))
+def _settles(values: Array, times: Array) -> bool:
+    """Whether a function is constant, or comes steadily and quickly to a limit."""
+    values = values + np.zeros(len(times))
+    slopes = np.diff(values) / np.diff(times)
+    fading = np.all((slopes[1:] / slopes[:-1] > 0) & (slopes[1:] / slopes[:-1] < 1))
+    return bool(np.allclose(values, values[0], 1e-6, 1e-9) or (fading and slopes[-1] / slopes[0] < _FADED))
 
 
-def _is_exponential(tree: Tree, times: Array) -> bool:
+def _has_a_trend(tree: Tree, times: Array) -> bool:
+    """Whether a function of time settles, or its rate of growth does."""
     values = evaluate(tree, times) + np.zeros(len(times))
-    return not values.any() or _is_steady(np.log(values[1:] / values[:-1]) / np.diff(times))
+    rates = np.log(values[1:] / values[:-1]) / np.diff(times)
+    return not values.any() or _settles(values, times) or _settles(rates, (times[1:] + times[:-1]) / 2)

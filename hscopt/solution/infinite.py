@@ -1,6 +1,6 @@
 """Solving on an infinite horizon: on a long one, and on longer ones until that changes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hscopt.control.system import System
 from hscopt.errors import InputError, SolveError
 from hscopt.nlp.backends import watched
 from hscopt.nlp.symbolic import Array
@@ -16,6 +17,8 @@ from hscopt.solution.attempts import Attempts
 from hscopt.solution.checks import Check
 from hscopt.solution.driver import optimise
 from hscopt.solution.endless import Endless, read_endless
+from hscopt.solution.growth import fastest_growth, held, straightened, trend_ends
+from hscopt.solution.iterate import Iterate
 from hscopt.solution.lengthening import lengthened
 from hscopt.solution.optima import Survey
 from hscopt.solution.problem import Problem
@@ -23,11 +26,13 @@ from hscopt.solution.reading_check import check_reading
 from hscopt.solution.settings import Settings
 from hscopt.solution.solution import Solution, round_step
 from hscopt.solution.steps import Choices
-from hscopt.solution.tails import KEPT, InfiniteSolution, Worth, cut_of
+from hscopt.solution.tails import KEPT, InfiniteSolution, Worth, cut_of, window_of
 from hscopt.solution.work import Work
 
 # In units of 1 / the discount rate: the years added at first, those added for the check, and the most of all.
 _MARGIN, _LONGER, _LONGEST = 6.0, 3.0, 600.0
+_TELLING = 8.0  # likewise: later years of a stated horizon hardly count, and a trend may stand for them
+_RANGE = 9.0  # by how much a state's logarithm may grow on the first horizon
 _MOST_LENGTHENINGS, _PATIENCE = 6, 300
 _CLOSE = 3e-4  # a rival that seems this near, relatively, may be the better one
 _SETTLED = 5e-3  # how near to its steady state a path is shown to come
@@ -43,20 +48,31 @@ def optimise_for_ever(model: Any, settings: Settings, starts: Sequence[Solution]
     with np.errstate(all="ignore"):
         solution = _Horizons(endless, settings).solution(starts)
         if model is not endless:
-            stated = Problem(replace(solution.system, times=list(endless.stated)))
-            reading = check_reading(model, replace(solution.iterate, problem=stated))
+            reading = check_reading(model, _as_written(solution.iterate, endless))
             solution = replace(solution, checks=solution.checks | {"reading": reading})
     solution.work.seconds = perf_counter() - began
     return solution
 
 
-def without_a_tail(solution: Solution, settings: Settings) -> Solution:
-    """The same optimum on a horizon so long that what lies beyond is below the tolerance."""
+def _as_written(iterate: Iterate, endless: Endless) -> Iterate:
+    """On the stated horizon, with any state that was made an Integral."""
+    problem = Problem(replace(endless.written, times=list(endless.stated)))
+    unsolved = {name: np.ones(len(iterate.mesh.state_times)) for name in problem.states}
+    return replace(iterate, problem=problem, values=unsolved | iterate.values)
+
+
+def without_a_tail(solution: Solution, settings: Settings) -> Solution | None:
+    """The same optimum on a horizon so long that what lies beyond is below the tolerance; None if that
+    cannot be computed."""
     if not isinstance(solution, InfiniteSolution):
         return solution
+    if held(solution.system):
+        return None
     end = solution.system.start + np.log(10 / settings.tol) / solution.worth.rate
     start = lengthened(solution.finite(), end, solution.endless.rate)
-    return _Horizons(solution.endless, settings).checked(start).require_verified()
+    with suppress(SolveError):
+        return _Horizons(solution.endless, settings).checked(start).require_verified()
+    return None
 
 
 @dataclass(frozen=True)
@@ -71,28 +87,32 @@ class _Verdict:
 class _Horizons:
     def __init__(self, endless: Endless, settings: Settings) -> None:
         self.endless, self.settings, self.start = endless, settings, endless.system.start
+        self.stated, self.rate = endless.stated[-1], endless.rate
         self.work = Work(time_limit=settings.time_limit, progress=settings.progress)
 
     def solution(self, starts: Sequence[Solution]) -> InfiniteSolution:
-        first = self._first(starts)
-        if first.objective is None:
-            return InfiniteSolution.around(first, self.endless, self.endless.stated[-1], first.system.end)
-        best, verdict = self._long_enough(first)
+        if self.endless.system.objective is None:
+            return self._simulated()
+        best, verdict = self._long_enough(self._first(starts))
         for rival in best.survey.others if best.verified else ():
             worth = self._worth(best)
             if self._worth(rival).value < worth.value + _CLOSE * worth.size:
                 with suppress(SolveError):
                     best, verdict = self._better(best, verdict, rival)
+        shown, agreed = self._shown(best, verdict.agreed), verdict.agreed
+        if best.verified and (cut := cut_of(best.system)) < self.stated:
+            best, agreed = self._continued(best, cut), self.stated
         best = replace(best, work=replace(self.work, solver=best.work.solver))
-        return InfiniteSolution.around(best, self.endless, self._shown(best, verdict.agreed), verdict.agreed)
+        return InfiniteSolution.around(best, self.endless, shown, agreed)
 
-    def checked(self, start: Solution) -> Solution:
+    def checked(self, start: Solution, system: System | None = None, **changes: Any) -> Solution:
         """The optimum near a start, on its horizon."""
         alone = replace(start, survey=Survey())
-        return replace(self._optimise(start.system.end, [alone], starts=1), survey=start.survey)
+        found = self._optimise(system or start.system, [alone], starts=1, **changes)
+        return replace(found, survey=start.survey)
 
-    def _optimise(self, end: float, offers: Sequence[Solution], **changes: Any) -> Solution:
-        found = optimise(self.endless.until(end), replace(self._settings(end), **changes), offers)
+    def _optimise(self, system: System, offers: Sequence[Solution], **changes: Any) -> Solution:
+        found = optimise(system, replace(self._settings(system.end), **changes), offers)
         self.work.solves += found.work.solves
         self.work.iterations += found.work.iterations
         self.work.tick()
@@ -100,50 +120,72 @@ class _Horizons:
 
     def _settings(self, end: float) -> Settings:
         """A fixed mesh keeps the spacing that it has on the stated horizon."""
-        elements, share = self.settings.elements, (end - self.start) / (self.endless.stated[-1] - self.start)
-        return replace(self.settings, elements=elements and round(elements * share))
+        elements, share = self.settings.elements, (end - self.start) / (self.stated - self.start)
+        return replace(self.settings, elements=elements and max(round(elements * share), 1))
 
     def _worth(self, solution: Solution) -> Worth:
-        return Worth.of(solution.iterate, self.endless.rate)
+        return Worth.of(solution.iterate, self.rate)
+
+    def _simulated(self) -> InfiniteSolution:
+        """Until what it discounts has faded."""
+        last = max(self.stated, self.endless.last_change)
+        faded = np.clip(0, self.start, last) - np.log(self.settings.tol) / self.rate
+        found = self._optimise(self.endless.until(max(last, np.ceil(faded))), [])
+        return InfiniteSolution.around(found, self.endless, self.stated, found.system.end)
 
     def _first(self, starts: Sequence[Solution]) -> Solution:
-        last, rate = self.endless.last_date, self.endless.rate
-        if self.endless.system.objective is None:
-            faded = np.clip(0, self.start, last) - np.log(self.settings.tol) / rate
-            return self._optimise(max(last, np.ceil(faded)), [])
-        years = max((last - self.start) / KEPT, last - self.start + _MARGIN / rate)
+        """The search. Its horizon is shorter if a state would grow beyond the solver's precision."""
+        since, stated = self.endless.last_change, self.stated - self.start
+        wanted = max(min(stated, max(_TELLING / self.rate, KEPT * stated)), since - self.start)
+        years = max(wanted / KEPT, wanted + _MARGIN / self.rate)
         step = round_step(years / 20)
-        end = self.start + np.ceil(years / step - 1e-9) * step
-        offers = [s.finite() if isinstance(s, InfiniteSolution) else s for s in starts]
-        offers = [s for s in offers if s.system.start == self.start and s.system.end < end + 4 * years]
-        end = max([end, *(offer.system.end for offer in offers)])
+        end, growth = self.start + np.ceil(years / step - 1e-9) * step, self._growth()
         try:
-            return self._optimise(end, [lengthened(offer, end, rate) for offer in offers])
+            while growth * (end - since) > _RANGE:
+                found = self._searched(max(since + _RANGE / growth, self.start + (since - self.start) / KEPT))
+                if (growth := fastest_growth(found)) * (found.system.end - since) > _RANGE / 2:
+                    return found
+            return self._searched(end, starts)
         except SolveError as error:
             if error.status == "time_limit":
                 raise
-            with suppress(SolveError):
-                self._refuse_growth(self._optimise(self.start + years / 3, []))
-            raise error.within(place=f"on a horizon of {end:g}, which stands for the infinite one") from None
+            raise error.within(place="on the long horizon that stands for the infinite one") from None
+
+    def _growth(self) -> float:
+        """From a rough solve over a few years."""
+        since = self.endless.last_change
+        system = self.endless.until(since + min(self.stated - self.start, _LONGER / self.rate))
+        with suppress(SolveError):
+            return fastest_growth(self._optimise(system, [], starts=1, tol=1e-2, elements=None))
+        return 0.0
+
+    def _searched(self, end: float, starts: Sequence[Solution] = ()) -> Solution:
+        offers = [s.finite() if isinstance(s, InfiniteSolution) else s for s in starts]
+        offers = [s for s in offers if s.system.start == self.start]
+        offers = [s for s in offers if s.system.end - self.start < 3 * (end - self.start)]
+        end = max([end, *(offer.system.end for offer in offers)])
+        return self._optimise(self.endless.until(end), [lengthened(s, end, self.rate) for s in offers])
 
     def _long_enough(self, found: Solution) -> tuple[Solution, _Verdict]:
         swellings, searched = 0, {name: check for name, check in found.checks.items() if name == "search"}
         for number in range(_MOST_LENGTHENINGS + 1):
             if not found.verified:
                 self._refuse_growth(found)
-                return found, _Verdict(Check(0, 0, ""), self.endless.stated[-1])
-            years = found.system.end - self.start
+                return found, _Verdict(Check(0, 0, ""), self.start)
+            found = self._straightened(found)
+            years, growth = found.system.end - self.start, fastest_growth(found)
             added = years / 2 if number else min(years / 2, _LONGER / self._worth(found).rate)
-            longer = lengthened(found, found.system.end + added, self.endless.rate)
-            longer, verdict = self._compared(found, longer)
+            added = min(added, _RANGE / 5 / growth) if growth else added
+            longer, verdict = self._compared(found, lengthened(found, found.system.end + added, self.rate))
             swellings = (swellings + 1) * verdict.swelling
             if swellings == 2:
                 raise _divergence(longer)
             found = replace(found, checks=found.checks | searched | {"horizon": verdict.check})
-            if found.verified or number == _MOST_LENGTHENINGS or years * self.endless.rate > _LONGEST / 2:
+            spent = years * self.rate > _LONGEST / 2 or growth * years > 1.8 * _RANGE
+            if found.verified or number == _MOST_LENGTHENINGS or spent:
                 break
             try:
-                found = self.checked(longer)
+                found = longer if longer.checks else self.checked(longer)
             except SolveError as error:
                 if error.status == "time_limit":
                     raise
@@ -151,15 +193,34 @@ class _Horizons:
                 break
         return found, verdict
 
-    def _compared(self, found: Solution, start: Solution) -> tuple[Solution, _Verdict]:
-        """One solve on the stretched mesh, so that the two differ in nothing but their horizon."""
-        limit, end, known = 5 * self.settings.tol, start.system.end, start.iterate
-        settings = self._settings(end)
+    def _straightened(self, found: Solution) -> Solution:
+        """With the last values of its trending stocks held, if it has any and that can be done."""
+        worth = self._worth(found)
+        if not held(found.system) and worth.late < 0.99 * worth.early and (levels := trend_ends(found)):
+            with suppress(SolveError):
+                return self._holding(found, levels)
+        return found
+
+    def _holding(self, start: Solution, levels: Mapping[str, float]) -> Solution:
+        """More finely than was asked, as the trend is carried on for ever."""
+        tol = self.settings.tol
+        finer = {"tol": max(tol / 30, 1e-10)} if self.settings.refines else {}
+        return straightened(start, levels, lambda system, near: self.checked(near, system, **finer), 3 * tol)
+
+    def _solved(self, start: Solution) -> Solution:
+        """One solve on the stretched mesh, so that two solutions differ in nothing but their horizon."""
+        if levels := held(start.system):
+            return self._holding(start, levels)
+        known, settings = start.iterate, self._settings(start.system.end)
         attempts = Attempts(known.problem, settings, self.work, _PATIENCE)
+        with watched(self.work.tick):
+            choices = Choices(start.layout, known.width, known.aids)
+            return converge(attempts, settings, choices, known, checked=False, until=lambda _: True)
+
+    def _compared(self, found: Solution, start: Solution) -> tuple[Solution, _Verdict]:
+        limit, end, path_limit = 5 * self.settings.tol, start.system.end, self.settings.path_limit
         try:
-            with watched(self.work.tick):
-                choices = Choices(start.layout, known.width, known.aids)
-                longer = converge(attempts, settings, choices, known, checked=False, until=lambda _: True)
+            longer = self._solved(start)
         except SolveError as error:
             if error.status == "time_limit":
                 raise
@@ -168,19 +229,28 @@ class _Horizons:
         swelling = after.late > max(0.999 * before.late, limit * after.early)
         change = abs(after.value - before.value) + abs(after.tail) * _departure(longer, after.rate)
         times, gaps = self._gaps(found, longer)
-        shown = gaps[times <= min(self.endless.stated[-1], found.determined_until)].max(initial=0)
-        value = np.inf if swelling else max(change / after.size, shown * limit / self.settings.path_limit)
+        shown = gaps[times <= min(self.stated, found.determined_until)].max(initial=0)
+        if times[-1] < self.stated and found.determined_until > times[-1]:
+            shown = max(shown, _drift(found, self.stated))
+        value = np.inf if swelling else max(change / after.size, shown * limit / path_limit)
         detail = (
-            f"relative change from computing to t = {end:g} and not {found.system.end:g}: in the objective, "
-            f"or in the states ({shown:.1g}) on the objective's scale of tolerance"
+            f"relative change from computing to t = {end:.4g} and not {found.system.end:.4g}: in the "
+            f"objective, or in the states ({shown:.1g}) on the objective's scale of tolerance"
         )
-        agreed = times[max(np.argmax(np.r_[gaps, np.inf] > self.settings.path_limit) - 1, 0)]
+        agreed = times[max(np.argmax(np.r_[gaps, np.inf] > path_limit) - 1, 0)]
         return replace(longer, survey=start.survey), _Verdict(Check(value, limit, detail), agreed, swelling)
+
+    def _continued(self, best: Solution, cut: float) -> Solution:
+        """Its trend carried on to the end of the stated horizon."""
+        longer = lengthened(best, self.start + (self.stated - self.start) / KEPT, self.rate)
+        faint = best.iterate.determined_until
+        longer.iterate.determined_until = faint if faint < cut else np.inf
+        return replace(longer, checks=best.checks)
 
     def _gaps(self, found: Solution, longer: Solution) -> tuple[Array, Array]:
         """By time, the largest difference in a state, relative to its size so far or on the stated horizon."""
-        stated = self.endless.stated[-1]
-        times = np.union1d(np.linspace(self.start, cut_of(found.system), 300), [stated])
+        stated, cut = self.stated, cut_of(found.system)
+        times = np.union1d(np.linspace(self.start, cut, 300), [min(stated, cut)])
         first, second = _states(found, times), _states(longer, times)
         sizes = np.maximum(np.maximum.accumulate(abs(first)), abs(first[times <= stated]).max(axis=0))
         floor = 1e-3 * abs(_states(found, found.mesh.edges)).max(axis=0) * (sizes[0] < 1e-6 * sizes[-1])
@@ -193,13 +263,13 @@ class _Horizons:
         found, own = self._long_enough(self.checked(replace(rival, survey=Survey())))
         if self._worth(found).value >= self._worth(best).value - self.settings.tol * self._worth(best).size:
             return best, verdict
-        others = tuple(lengthened(other, found.system.end, self.endless.rate) for other in (alone, *rest))
+        others = tuple(lengthened(other, found.system.end, self.rate) for other in (alone, *rest))
         checks = best.checks | found.checks
         return replace(found, checks=checks, survey=replace(best.survey, others=others)), own
 
     def _shown(self, best: Solution, agreed: float) -> float:
         """The stated horizon; more of the path if it comes to rest only later."""
-        stated, times = self.endless.stated[-1], np.linspace(self.start, cut_of(best.system), 400)
+        stated, times = self.stated, np.linspace(self.start, cut_of(best.system), 400)
         states = _states(best, times)
         sizes = np.maximum(abs(states[-1]), 0.1 * abs(states).max(axis=0)) + 1e-300
         away = np.flatnonzero((abs(states - states[-1]) / sizes).max(axis=1, initial=0) > _SETTLED)
@@ -227,6 +297,18 @@ def _departure(solution: Solution, rate: float) -> float:
     first, second, last = _states(solution, cut - step * np.array([2.0, 1.0, 0.0]))
     sizes = np.maximum(abs(second), 1e-2 * abs(_states(solution, np.linspace(system.start, cut))).max(axis=0))
     return float(min(np.nan_to_num(abs(first * last - second**2) / sizes**2).max(initial=0), 1))
+
+
+def _drift(solution: Solution, until: float) -> float:
+    """How far the states might stray, relatively, from their trend at the cut if it is carried on."""
+    system, cut = solution.system, cut_of(solution.system)
+    step = (cut - system.start) / 4
+    first, second, last = _states(solution, cut - step * np.array([2.0, 1.0, 0.0]))
+    sizes, steps = abs(_states(solution, np.linspace(system.start, cut))).max(axis=0), (until - cut) / step
+    near = _states(solution, np.array([cut - window_of(system)]))[0]
+    resting = abs(last - near) / sizes * (until - cut) / window_of(system)
+    growing = abs(first * last / second**2 - 1) * steps * (steps + 1) / 2
+    return float(np.nan_to_num(np.fmin(resting, growing)).max(initial=0))
 
 
 def _divergence(found: Solution) -> InputError:

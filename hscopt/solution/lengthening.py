@@ -6,6 +6,7 @@ import numpy as np
 
 from hscopt.control.mesh import Mesh
 from hscopt.nlp.symbolic import Array
+from hscopt.solution.growth import held, holding
 from hscopt.solution.iterate import Curve, Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.solution import Solution
@@ -44,13 +45,13 @@ def stretched(iterate: Iterate, end: float, discount_rate: float) -> Iterate:
     def continued(curve: Curve, rate: float, times: Array, inner: Array) -> Array:
         shift = np.clip(times - cut, 0, added)
         inside = np.where((inner > cut) & (inner < cut + added), cut - mesh.hair, inner - shift)
-        return curve(times - shift, inside) * np.exp(np.minimum(rate * shift, 50))
+        return curve(times - shift, inside) * np.exp(np.minimum(rate * shift, 200))
 
     values, caps, masses = {}, dict(iterate.aids.caps), []
     with np.errstate(all="ignore"):
         for name in iterate.values:
             curve, state = iterate.curve(name), name in iterate.problem.states
-            rate = trend(curve, 0.0, 1e-4 * iterate.scales[iterate.problem.place[name]])
+            rate = trend(curve, 0.0, 1e-6 * iterate.scales[iterate.problem.place[name]])
             grids = (mesh.state_times,) * 2 if state else (mesh.times, mesh.inner_times)
             values[name] = continued(curve, rate, *grids)
             if name in caps:
@@ -62,9 +63,10 @@ def stretched(iterate: Iterate, end: float, discount_rate: float) -> Iterate:
             if len(mass) > len(iterate.mesh.times):  # on the state grid, which has one end more
                 longer = np.r_[mass[0], longer] if mesh.times[0] > edges[0] else np.r_[longer, mass[-1]]
             masses.append(longer)
+    longer_system = replace(system, times=[*system.times[:-1], float(end)])
     longest = replace(
         iterate,
-        problem=Problem(replace(system, times=[*system.times[:-1], float(end)])),
+        problem=Problem(holding(longer_system, {name: float(values[name][-1]) for name in held(system)})),
         mesh=mesh,
         values=values,
         masses=masses,

@@ -1,5 +1,6 @@
 """A solution on an infinite horizon: a long path, whose last third is replaced by the trend before it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,12 +13,13 @@ from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.checks import Amount, amount_of, exact_objective
 from hscopt.solution.endless import Endless
+from hscopt.solution.growth import HELD
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.remarks import caveats
 from hscopt.solution.solution import Solution
 
 KEPT = 2 / 3  # of the computed years: the rest bear the marks of their end
-_NEGLIGIBLE, _CONSISTENT = 1e-6, 1e-4
+_NEGLIGIBLE, _CONSISTENT, _MOST_TERMS = 1e-6, 1e-4, 3
 
 
 def cut_of(system: System) -> float:
@@ -26,23 +28,40 @@ def cut_of(system: System) -> float:
 
 
 def window_of(system: System) -> float:
-    """The span over which a trend is measured. Two of them lie after the model's last change, if they can."""
+    """The span over which a trend is measured. All that are used lie after the model's last change, if they can."""
     cut = cut_of(system)
-    return float(np.clip((cut - system.times[-2]) / 3, (cut - system.start) / 100, (cut - system.start) / 12))
+    years = cut - system.start
+    return float(np.clip((cut - system.times[-2]) / (2 * _MOST_TERMS + 1), years / 100, years / 12))
 
 
 def tail(amount: Amount, system: System) -> tuple[float, float]:
     """What a flow adds after the cut if it keeps to its trend, and the rate at which it fades. The first is
-    NaN if the flow does not fade, or if the trend a window earlier gives another total."""
+    NaN if the flow does not fade, or if the trend a window earlier gives another total.
+
+    A trend is a sum of exponentials (Prony's method): one for a steady flow, two for the utility of steady
+    growth, three for a cycle."""
     cut, window = cut_of(system), window_of(system)
-    first, second, last = (np.float64(amount(cut - (n + 1) * window, cut - n * window)) for n in (2, 1, 0))
-    size = abs(amount(system.start, cut - window)) + abs(last)
-    with np.errstate(all="ignore"):
-        rest, earlier = last**2 / (second - last), second**2 / (first - second) - last
-        rate = float(np.log(second / last) / window)
-    if rate > 0 and abs(rest - earlier) <= _CONSISTENT * (size + abs(rest)):
-        return float(rest), rate
-    return 0.0 if abs(second) + abs(last) <= _NEGLIGIBLE * size else np.nan, rate
+    parts = np.array([amount(cut - (n + 1) * window, cut - n * window) for n in range(2 * _MOST_TERMS + 1)])
+    size, best = abs(amount(system.start, cut - window)) + abs(parts[0]), (np.inf, np.nan, np.nan)
+    for terms in range(1, _MOST_TERMS + 1):
+        (rest, factor), (earlier, _) = _continued(parts, terms), _continued(parts[1:], terms)
+        doubt = abs(rest + parts[0] - earlier) / (size + abs(rest) + 1e-300)
+        if doubt < best[0] / 10 and best[0] > 1e-9:
+            best = (doubt, rest, -np.log(max(factor, 1e-300)) / window)
+    if best[0] <= _CONSISTENT:
+        return float(best[1]), float(best[2])
+    return 0.0 if abs(parts[:2]).sum() <= _NEGLIGIBLE * size else np.nan, np.nan
+
+
+def _continued(parts: Array, terms: int) -> tuple[float, float]:
+    """For amounts, the latest first, that follow a linear recurrence: the sum of all that are to come, and
+    the factor by which they shrink. NaN unless they do."""
+    earlier = np.array([parts[n + 1 : n + 1 + terms] for n in range(terms)])
+    with suppress(np.linalg.LinAlgError):
+        step = np.vstack([np.linalg.solve(earlier, parts[:terms]), np.eye(terms)[:-1]])
+        if (factor := np.abs(np.linalg.eigvals(step)).max()) < 1 - 1e-4:
+            return float(np.linalg.solve(np.eye(terms) - step, step @ parts[:terms])[0]), float(factor)
+    return np.nan, np.nan
 
 
 def likely_tail(amount: Amount, system: System, discount_rate: float) -> tuple[float, float]:
@@ -163,13 +182,16 @@ class InfiniteSolution(Solution):
     @property
     def shadow_prices(self) -> dict[str, float]:
         iterate, prices, cut = self.iterate, super().shadow_prices, cut_of(self.system)
+        edge = iterate.mesh.edges[np.searchsorted(iterate.mesh.edges, cut)]
+        late = iterate.mesh.inner_times > edge
         for index, relation in enumerate(iterate.problem.relations):
             if index not in iterate.problem.equations and index not in self._slack:
                 density = iterate.density(index)
                 amount = amount_of(iterate, lambda t, density=density: density(t)[:, None])  # type: ignore[misc]
-                if not np.isnan(rest := tail(amount, self.system)[0]):
-                    prices[relation.name] -= self.system.sign * (rest - amount(cut, self.system.end))
-        return prices
+                rest = likely_tail(amount, self.system, self.endless.rate)[0]
+                dropped = iterate.masses[index][-len(late) :][late].sum()
+                prices[relation.name] -= self.system.sign * (rest - amount(cut, edge) - dropped)
+        return {name: price for name, price in prices.items() if name != HELD}
 
     @property
     def notes(self) -> list[str]:

@@ -34,21 +34,21 @@ def sensitivities(found: Run) -> pd.DataFrame:
     return table.sort_values("elasticity", key=np.abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def _derivative(found: Run, whole: Solution, name: str, value: float) -> tuple[float, str]:
+def _derivative(found: Run, whole: Solution | None, name: str, value: float) -> tuple[float, str]:
+    """`whole` is the solution on a horizon that leaves nothing out."""
     step, systems = _STEP * abs(value) or 1e-5, {}
     for side in (value - step, value + step):
         try:
-            system = found.case.with_values({name: side}).subject(found.target).read()
-            if found.solution.infinite:
-                system = replace(system, times=[*system.times[:-1], whole.system.end])
-            systems[side] = system
+            systems[side] = found.case.with_values({name: side}).subject(found.target).read()
         except InputError:  # the value is at the edge of its range
-            systems[value] = whole.system
+            systems[value] = found.solution.as_read
     if len(systems) < 2:
         return np.nan, "cannot be varied"
     (low, below), (high, above) = systems.items()
+    if whole and found.solution.infinite:
+        below, above = (replace(s, times=[*s.times[:-1], whole.system.end]) for s in (below, above))
     with suppress(InputError):
-        if (change := objective_change(whole, below, above)) is not None:
+        if whole and (change := objective_change(whole, below, above)) is not None:
             return change / (high - low), "multipliers"
     # The model changes its form here, as when a delay leaves zero: only solving again can tell.
     low, high = (value + (side - value) * (10 if value else 1000) for side in (low, high))
