@@ -12,12 +12,13 @@ import numpy as np
 
 from hscopt.control.system import Relation, System
 from hscopt.control.trees import At, Number
-from hscopt.errors import SolveError
 from hscopt.nlp.symbolic import Array
+from hscopt.solution.integrator import Dynamics
+from hscopt.solution.problem import Problem
 from hscopt.solution.solution import Solution
 
 HELD = "the trend at the end of the computed years"
-_MOST_STEPS = 8
+_MOST_STEPS = 6
 _BENT = 0.1  # how far from its trend, relatively, the end must have pulled a stock
 
 
@@ -44,9 +45,22 @@ def _steps(solution: Solution, names: list[str], last: float) -> tuple[Array, Ar
     return times, np.log(values[1:] / values[:-1]), values[-1]
 
 
-def fastest_growth(solution: Solution) -> float:
-    """The highest rate that any state keeps up, before the end bends it."""
-    times, (first, second), _ = _steps(solution, solution.states, 0.5)
+def unlimited(problem: Problem) -> list[str]:
+    """The states that may still rise in proportion to their size when all that has no bound is vast."""
+    times, random = np.full(64, problem.system.end), np.random.default_rng(0)
+    lower, upper = problem.box(times)
+    z = 10 ** random.uniform(26, 30, lower.shape)
+    z = np.where(np.isfinite(upper), upper - random.random(z.shape) * np.minimum(upper - lower, z), z)
+    z = Dynamics(problem, 0.0).complete(z, times)
+    shares = {name: z[:, problem.place[rate]] / z[:, problem.place[name]] for name, rate in problem.rate_of.items()}
+    return [name for name, share in shares.items() if upper[0, problem.place[name]] == np.inf and not np.all(share < 1e-6)]
+
+
+def fastest_growth(solution: Solution, names: list[str]) -> float:
+    """The highest rate that any of some states keeps up, before the end bends it."""
+    if not names:
+        return 0.0
+    times, (first, second), _ = _steps(solution, names, 0.5)
     return float(np.minimum(first, second)[second > 0.7 * first].max(initial=0) / (times[1] - times[0]))
 
 
@@ -67,19 +81,28 @@ def straightened(
 ) -> Solution:
     """The optimum with the last values held at the multiple of `levels` at which the path does not bend.
     The secant method finds it: a path is nearly linear in the level that it must reach."""
-    scale, seen = 1.0, list[tuple[float, float]]()
+    scale, tried = 1.0, list[tuple[float, float, Solution]]()
     for _ in range(_MOST_STEPS):
         system = holding(start.system, {name: scale * level for name, level in levels.items()})
         start = solve(system, start).require_verified()
         _, (first, second), _ = _steps(start, list(levels), 2 / 3)
-        seen.append((scale, float(np.expm1(second - first).sum())))
-        if len(seen) == 1:
-            scale *= 1.02
+        tried.append((scale, float(np.expm1(second - first).sum()), start))
+        if len(tried) == 1:
+            scale *= 1.05
             continue
-        (before, was), (now, bend) = seen[-2:]
-        scale = float(np.clip(now - bend * (now - before) / (bend - was or np.nan), now / 3, now * 3))
-        if abs(scale / now - 1) < tol or abs(bend) < 1e-9:
-            return start
-        if not np.isfinite(scale):
+        (now, bend, best), *others = sorted(tried, key=lambda item: abs(item[1]))
+        other, its_bend, _ = next((item for item in others if abs(item[0] / now - 1) > 0.01), others[-1])
+        scale = float(np.clip(now - bend * (now - other) / (bend - its_bend or np.nan), now / 3, now * 3))
+        if not abs(scale / now - 1) * _stake(best) ** (1 / 3) > tol or any(scale == item[0] for item in tried):
             break
-    raise SolveError("no last value leaves the path on a steady trend")
+    return best
+
+
+def _stake(solution: Solution) -> float:
+    """The share of the stocks' worth that is left at the end. Its cube root is that at the cut, and tells how
+    much the path up to there depends on the last values."""
+    first, last = (
+        sum(abs(solution(name, t) * solution.costate(name, t)) for name in held(solution.system))
+        for t in solution.horizon
+    )
+    return min(last / (first or np.inf), 1.0)

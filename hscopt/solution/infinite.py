@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -17,7 +18,7 @@ from hscopt.solution.attempts import Attempts
 from hscopt.solution.checks import Check
 from hscopt.solution.driver import optimise
 from hscopt.solution.endless import Endless, read_endless
-from hscopt.solution.growth import fastest_growth, held, straightened, trend_ends
+from hscopt.solution.growth import fastest_growth, held, straightened, trend_ends, unlimited
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.lengthening import lengthened
 from hscopt.solution.optima import Survey
@@ -32,7 +33,7 @@ from hscopt.solution.work import Work
 # In units of 1 / the discount rate: the years added at first, those added for the check, and the most of all.
 _MARGIN, _LONGER, _LONGEST = 6.0, 3.0, 600.0
 _TELLING = 8.0  # likewise: later years of a stated horizon hardly count, and a trend may stand for them
-_RANGE = 9.0  # by how much a state's logarithm may grow on the first horizon
+_RANGE = 6.0  # by how much a state's logarithm may grow on the first horizon
 _MOST_LENGTHENINGS, _PATIENCE = 6, 300
 _CLOSE = 3e-4  # a rival that seems this near, relatively, may be the better one
 _SETTLED = 5e-3  # how near to its steady state a path is shown to come
@@ -90,6 +91,10 @@ class _Horizons:
         self.stated, self.rate = endless.stated[-1], endless.rate
         self.work = Work(time_limit=settings.time_limit, progress=settings.progress)
 
+    @cached_property
+    def unlimited(self) -> list[str]:
+        return unlimited(Problem(self.endless.system))
+
     def solution(self, starts: Sequence[Solution]) -> InfiniteSolution:
         if self.endless.system.objective is None:
             return self._simulated()
@@ -140,40 +145,42 @@ class _Horizons:
         years = max(wanted / KEPT, wanted + _MARGIN / self.rate)
         step = round_step(years / 20)
         end, growth = self.start + np.ceil(years / step - 1e-9) * step, self._growth()
-        try:
-            while growth * (end - since) > _RANGE:
-                found = self._searched(max(since + _RANGE / growth, self.start + (since - self.start) / KEPT))
-                if (growth := fastest_growth(found)) * (found.system.end - since) > _RANGE / 2:
-                    return found
-            return self._searched(end, starts)
-        except SolveError as error:
-            if error.status == "time_limit":
-                raise
-            raise error.within(place="on the long horizon that stands for the infinite one") from None
+        for _ in range(3):
+            few = min(_RANGE / growth, _TELLING / self.rate) if growth * (end - since) > _RANGE else None
+            found = self._searched(min(end, max(since + few, self.start + (since - self.start) / KEPT)) if few else end, starts)
+            before, growth = growth, fastest_growth(found, self.unlimited)
+            if growth * (found.system.end - since) < 1.5 * _RANGE and (not few or growth > before / 2):
+                break
+        return found
 
     def _growth(self) -> float:
         """From a rough solve over a few years."""
         since = self.endless.last_change
         system = self.endless.until(since + min(self.stated - self.start, _LONGER / self.rate))
         with suppress(SolveError):
-            return fastest_growth(self._optimise(system, [], starts=1, tol=1e-2, elements=None))
+            if self.unlimited:
+                rough = self._optimise(system, [], starts=1, tol=1e-2, elements=None)
+                return fastest_growth(rough, self.unlimited)
         return 0.0
 
-    def _searched(self, end: float, starts: Sequence[Solution] = ()) -> Solution:
+    def _searched(self, end: float, starts: Sequence[Solution]) -> Solution:
         offers = [s.finite() if isinstance(s, InfiniteSolution) else s for s in starts]
         offers = [s for s in offers if s.system.start == self.start]
         offers = [s for s in offers if s.system.end - self.start < 3 * (end - self.start)]
         end = max([end, *(offer.system.end for offer in offers)])
-        return self._optimise(self.endless.until(end), [lengthened(s, end, self.rate) for s in offers])
+        try:
+            return self._optimise(self.endless.until(end), [lengthened(s, end, self.rate) for s in offers])
+        except SolveError as error:
+            raise error.within(place=f"on a horizon of {end:.4g}, which stands for the infinite one") from None
 
     def _long_enough(self, found: Solution) -> tuple[Solution, _Verdict]:
         swellings, searched = 0, {name: check for name, check in found.checks.items() if name == "search"}
+        verdict = _Verdict(Check(0, 0, ""), self.start)
         for number in range(_MOST_LENGTHENINGS + 1):
             if not found.verified:
-                self._refuse_growth(found)
-                return found, _Verdict(Check(0, 0, ""), self.start)
+                break
             found = self._straightened(found)
-            years, growth = found.system.end - self.start, fastest_growth(found)
+            years, growth = found.system.end - self.start, fastest_growth(found, self.unlimited)
             added = years / 2 if number else min(years / 2, _LONGER / self._worth(found).rate)
             added = min(added, _RANGE / 5 / growth) if growth else added
             longer, verdict = self._compared(found, lengthened(found, found.system.end + added, self.rate))
@@ -181,7 +188,7 @@ class _Horizons:
             if swellings == 2:
                 raise _divergence(longer)
             found = replace(found, checks=found.checks | searched | {"horizon": verdict.check})
-            spent = years * self.rate > _LONGEST / 2 or growth * years > 1.8 * _RANGE
+            spent = years * self.rate > _LONGEST / 2 or growth * (years + added) > 2.3 * _RANGE
             if found.verified or number == _MOST_LENGTHENINGS or spent:
                 break
             try:
@@ -189,14 +196,15 @@ class _Horizons:
             except SolveError as error:
                 if error.status == "time_limit":
                     raise
-                self._refuse_growth(found)
                 break
+        if not found.verified and (worth := self._worth(found)).late > 0.9 * worth.early:
+            raise _divergence(found)  # the likely cause
         return found, verdict
 
     def _straightened(self, found: Solution) -> Solution:
         """With the last values of its trending stocks held, if it has any and that can be done."""
         worth = self._worth(found)
-        if not held(found.system) and worth.late < 0.99 * worth.early and (levels := trend_ends(found)):
+        if not held(found.system) and worth.late < 0.95 * worth.early and (levels := trend_ends(found)):
             with suppress(SolveError):
                 return self._holding(found, levels)
         return found
@@ -205,7 +213,7 @@ class _Horizons:
         """More finely than was asked, as the trend is carried on for ever."""
         tol = self.settings.tol
         finer = {"tol": max(tol / 30, 1e-10)} if self.settings.refines else {}
-        return straightened(start, levels, lambda system, near: self.checked(near, system, **finer), 3 * tol)
+        return straightened(start, levels, lambda system, near: self.checked(near, system, **finer), tol)
 
     def _solved(self, start: Solution) -> Solution:
         """One solve on the stretched mesh, so that two solutions differ in nothing but their horizon."""
@@ -226,7 +234,7 @@ class _Horizons:
                 raise
             return start, _Verdict(Check(np.inf, limit, f"no solution up to t = {end:g}"), self.start)
         before, after = self._worth(found), self._worth(longer)
-        swelling = after.late > max(0.999 * before.late, limit * after.early)
+        swelling = after.late > max(0.99 * before.late, limit * after.early)
         change = abs(after.value - before.value) + abs(after.tail) * _departure(longer, after.rate)
         times, gaps = self._gaps(found, longer)
         shown = gaps[times <= min(self.stated, found.determined_until)].max(initial=0)
@@ -278,11 +286,6 @@ class _Horizons:
         step = round_step((times[away[-1]] - self.start) / 20)
         return max(stated, step * float(min(np.ceil(times[away[-1]] / step), np.floor(agreed / step))))
 
-    def _refuse_growth(self, found: Solution) -> None:
-        """Where no longer horizon can be solved, a discounted flow that grows is the likely cause."""
-        if (worth := self._worth(found)).late > worth.early:
-            raise _divergence(found)
-
 
 def _states(solution: Solution, times: Array) -> Array:
     problem = solution.iterate.problem
@@ -314,6 +317,6 @@ def _drift(solution: Solution, until: float) -> float:
 def _divergence(found: Solution) -> InputError:
     return InputError(
         "the objective diverges on an infinite horizon, or converges too slowly to compute: its discounted "
-        f"flow is still growing at t = {found.system.end:.4g}. Raise the discount rate above the rate at "
+        f"flow has not begun to fade by t = {found.system.end:.4g}. Raise the discount rate above the rate at "
         "which the flow can grow, or leave out --infinite"
     )
