@@ -73,7 +73,7 @@ class Future:
 
 
 def _formulas(tree: Tree) -> Tree:
-    """A table keeps its last value. One that ends as an exponential, as `math.exp(-r * t)` does, goes on so."""
+    """A table keeps its last value. One that ends as an exponential, like `math.exp(-r * t)`, goes on so."""
 
     def going_on(leaf: Leaf) -> Tree:
         if not isinstance(leaf, Data) or leaf.series.stepwise:

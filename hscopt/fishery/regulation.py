@@ -90,7 +90,8 @@ def _declare(m: Any, name: str, value: float, domain: Any = pyo.NonNegativeReals
 
 
 def _declare_limits(bay: Bay, m: Any) -> dict[str, list[tuple[float, float, Any]]]:
-    first_year, horizon = bay.parameters.first_year, bay.parameters.horizon
+    first_year = bay.parameters.first_year
+    horizon = math.inf if bay.settings.infinite else bay.parameters.horizon
     return {
         name: [
             (

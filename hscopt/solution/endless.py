@@ -77,7 +77,10 @@ def read_endless(model: Any) -> Endless:
         years = max(stated.end - stated.start, float(np.ceil(_READ / rate)))
         written = read_model(model, until=stated.end + years)
         system = _with_integrals(written, stated.end)
-        problem, late = Problem(system), stated.end + years * _LATE
+        # A date or two may still come in those years; a calendar that goes on is a change.
+        dates = [time for time in system.times[:-1] if time > stated.end + years / 2]
+        since = dates[-1] if 0 < len(dates) <= 2 else stated.end
+        problem, late = Problem(system), since + (system.end - since) * _LATE
         rate = _rate(problem, late)
         _refuse_change(problem, late, rate)
     return Endless(system, tuple(stated.times), rate, written)
@@ -109,7 +112,7 @@ def _endings(problem: Problem) -> Iterator[str]:
 
 
 def _with_integrals(system: System, end: float) -> System:
-    """A state that only adds up the objective, as W does with W' = flow and W(end), as an Integral named W."""
+    """A state that only adds up the objective, as W(end) does with W' = flow, as an Integral named W."""
     for final in variables_of(system.objective or ZERO):
         if isinstance(final, At) and final.time == end:
             system = _with_integral(system, final) or system

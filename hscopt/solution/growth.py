@@ -52,8 +52,14 @@ def unlimited(problem: Problem) -> list[str]:
     z = 10 ** random.uniform(26, 30, lower.shape)
     z = np.where(np.isfinite(upper), upper - random.random(z.shape) * np.minimum(upper - lower, z), z)
     z = Dynamics(problem, 0.0).complete(z, times)
-    shares = {name: z[:, problem.place[rate]] / z[:, problem.place[name]] for name, rate in problem.rate_of.items()}
-    return [name for name, share in shares.items() if upper[0, problem.place[name]] == np.inf and not np.all(share < 1e-6)]
+    shares = {
+        name: z[:, problem.place[rate]] / z[:, problem.place[name]] for name, rate in problem.rate_of.items()
+    }
+    return [
+        name
+        for name, share in shares.items()
+        if upper[0, problem.place[name]] == np.inf and not np.all(share < 1e-6)
+    ]
 
 
 def fastest_growth(solution: Solution, names: list[str]) -> float:
@@ -93,7 +99,9 @@ def straightened(
         (now, bend, best), *others = sorted(tried, key=lambda item: abs(item[1]))
         other, its_bend, _ = next((item for item in others if abs(item[0] / now - 1) > 0.01), others[-1])
         scale = float(np.clip(now - bend * (now - other) / (bend - its_bend or np.nan), now / 3, now * 3))
-        if not abs(scale / now - 1) * _stake(best) ** (1 / 3) > tol or any(scale == item[0] for item in tried):
+        if not abs(scale / now - 1) * _stake(best) ** (1 / 3) > tol or any(
+            scale == item[0] for item in tried
+        ):
             break
     return best
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hscopt.control.mesh import radau
 from hscopt.control.system import System
 from hscopt.errors import InputError, SolveError
 from hscopt.nlp.backends import watched
@@ -22,6 +23,7 @@ from hscopt.solution.growth import fastest_growth, held, straightened, trend_end
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.lengthening import lengthened
 from hscopt.solution.optima import Survey
+from hscopt.solution.order import is_open
 from hscopt.solution.problem import Problem
 from hscopt.solution.reading_check import check_reading
 from hscopt.solution.settings import Settings
@@ -32,7 +34,8 @@ from hscopt.solution.work import Work
 
 # In units of 1 / the discount rate: the years added at first, those added for the check, and the most of all.
 _MARGIN, _LONGER, _LONGEST = 6.0, 3.0, 600.0
-_TELLING = 8.0  # likewise: later years of a stated horizon hardly count, and a trend may stand for them
+# Likewise: the years after which a trend may stand for the path, and a stated horizon that needs no more.
+_TELLING, _AMPLE = 8.0, 12.0
 _RANGE = 6.0  # by how much a state's logarithm may grow on the first horizon
 _MOST_LENGTHENINGS, _PATIENCE = 6, 300
 _CLOSE = 3e-4  # a rival that seems this near, relatively, may be the better one
@@ -140,16 +143,25 @@ class _Horizons:
 
     def _first(self, starts: Sequence[Solution]) -> Solution:
         """The search. Its horizon is shorter if a state would grow beyond the solver's precision."""
-        since, stated = self.endless.last_change, self.stated - self.start
-        wanted = max(min(stated, max(_TELLING / self.rate, KEPT * stated)), since - self.start)
-        years = max(wanted / KEPT, wanted + _MARGIN / self.rate)
-        step = round_step(years / 20)
-        end, growth = self.start + np.ceil(years / step - 1e-9) * step, self._growth()
+        since, stated, growth = self.endless.last_change, self.stated - self.start, self._growth()
+        least = self.start + (since - self.start) / KEPT
+        if stated * self.rate > _AMPLE - 1e-9 and since + _MARGIN / self.rate < self.stated >= least:
+            end = self.stated
+        else:
+            wanted = max(min(stated, _TELLING / self.rate), since - self.start)
+            years = max(wanted / KEPT, wanted + _MARGIN / self.rate)
+            step = round_step(years / 20)
+            end = self.start + float(np.ceil(years / step - 1e-9)) * step
+
+        def within_reach(growth: float) -> float:
+            if growth * (end - since) < _RANGE / 2:
+                return end
+            return min(max(since + min(_RANGE / growth, _TELLING / self.rate), least), end)
+
         for _ in range(3):
-            few = min(_RANGE / growth, _TELLING / self.rate) if growth * (end - since) > _RANGE else None
-            found = self._searched(min(end, max(since + few, self.start + (since - self.start) / KEPT)) if few else end, starts)
+            found = self._searched(within_reach(growth), starts)
             before, growth = growth, fastest_growth(found, self.unlimited)
-            if growth * (found.system.end - since) < 1.5 * _RANGE and (not few or growth > before / 2):
+            if 0.5 < (within_reach(before) - since) / (within_reach(growth) - since) < 1.5:
                 break
         return found
 
@@ -171,7 +183,9 @@ class _Horizons:
         try:
             return self._optimise(self.endless.until(end), [lengthened(s, end, self.rate) for s in offers])
         except SolveError as error:
-            raise error.within(place=f"on a horizon of {end:.4g}, which stands for the infinite one") from None
+            raise error.within(
+                place=f"on a horizon of {end:.4g}, which stands for the infinite one"
+            ) from None
 
     def _long_enough(self, found: Solution) -> tuple[Solution, _Verdict]:
         swellings, searched = 0, {name: check for name, check in found.checks.items() if name == "search"}
@@ -211,8 +225,9 @@ class _Horizons:
 
     def _holding(self, start: Solution, levels: Mapping[str, float]) -> Solution:
         """More finely than was asked, as the trend is carried on for ever."""
-        tol = self.settings.tol
-        finer = {"tol": max(tol / 30, 1e-10)} if self.settings.refines else {}
+        tol, finer = self.settings.tol, dict[str, Any]()
+        if is_open(self.settings):
+            finer = {"tol": max(tol / 30, 1e-10), "scheme": radau(6), "points": 6}
         return straightened(start, levels, lambda system, near: self.checked(near, system, **finer), tol)
 
     def _solved(self, start: Solution) -> Solution:
@@ -239,13 +254,14 @@ class _Horizons:
         times, gaps = self._gaps(found, longer)
         shown = gaps[times <= min(self.stated, found.determined_until)].max(initial=0)
         if times[-1] < self.stated and found.determined_until > times[-1]:
-            shown = max(shown, _drift(found, self.stated))
+            # Growth compounds any error in its rate, which `_continued` reports.
+            shown = max(shown, _drift(found, self.stated) / (100 if held(found.system) else 1))
         value = np.inf if swelling else max(change / after.size, shown * limit / path_limit)
         detail = (
             f"relative change from computing to t = {end:.4g} and not {found.system.end:.4g}: in the "
             f"objective, or in the states ({shown:.1g}) on the objective's scale of tolerance"
         )
-        agreed = times[max(np.argmax(np.r_[gaps, np.inf] > path_limit) - 1, 0)]
+        agreed = times[max(int(np.argmax(np.r_[gaps, np.inf] > path_limit)) - 1, 0)]
         return replace(longer, survey=start.survey), _Verdict(Check(value, limit, detail), agreed, swelling)
 
     def _continued(self, best: Solution, cut: float) -> Solution:
@@ -253,10 +269,16 @@ class _Horizons:
         longer = lengthened(best, self.start + (self.stated - self.start) / KEPT, self.rate)
         faint = best.iterate.determined_until
         longer.iterate.determined_until = faint if faint < cut else np.inf
+        longer.iterate.problem.notes[:] = best.iterate.problem.notes
+        if (drift := _drift(best, self.stated)) > self.settings.path_limit and faint > cut:
+            longer.add_note(
+                f"After t = {cut:.4g} the path is its steady trend, carried on. By t = {self.stated:g} its "
+                f"relative error may be {drift:.1g}; the objective is not affected."
+            )
         return replace(longer, checks=best.checks)
 
     def _gaps(self, found: Solution, longer: Solution) -> tuple[Array, Array]:
-        """By time, the largest difference in a state, relative to its size so far or on the stated horizon."""
+        """By time, the largest gap in a state, relative to its size so far or on the stated horizon."""
         stated, cut = self.stated, cut_of(found.system)
         times = np.union1d(np.linspace(self.start, cut, 300), [min(stated, cut)])
         first, second = _states(found, times), _states(longer, times)
@@ -317,6 +339,6 @@ def _drift(solution: Solution, until: float) -> float:
 def _divergence(found: Solution) -> InputError:
     return InputError(
         "the objective diverges on an infinite horizon, or converges too slowly to compute: its discounted "
-        f"flow has not begun to fade by t = {found.system.end:.4g}. Raise the discount rate above the rate at "
-        "which the flow can grow, or leave out --infinite"
+        f"flow has not begun to fade by t = {found.system.end:.4g}. Raise the discount rate above the rate "
+        "at which the flow can grow, or leave out --infinite"
     )

@@ -29,7 +29,9 @@ def _remedy(iterate: Iterate, failed: set[str], adaptive: bool) -> str:
     if "search" in failed:
         return "A better optimum exists: give other starting values, or more --starts"
     if "horizon" in failed:
-        return f"The path does not settle soon enough for an infinite horizon: leave out --infinite, {otherwise}"
+        return (
+            f"The path does not settle soon enough for an infinite horizon: leave out --infinite, {otherwise}"
+        )
     if not adaptive:
         return f"Use a finer mesh (leave out --elements to have it chosen), {otherwise}"
     lower, upper = iterate.problem.box(iterate.mesh.inner_times)
@@ -78,8 +80,9 @@ def horizon_caveat(iterate: Iterate) -> list[str]:
         share = flow * last * (end - start) / 2 / np.log(middle / last) / parts.sum()
     if not share > _MATTERS:
         return []
+    percent = 100 * float(f"{share:.1g}")
     return [
-        f"The horizon matters: the years after t = {end:g} would add roughly {100 * float(f'{share:.1g}'):g}% "
+        f"The horizon matters: the years after t = {end:g} would add roughly {percent:g}% "
         "to the size of the objective, and the path's last years take no account of them. "
         "If it is not meant to end, use --infinite."
     ]

@@ -28,7 +28,7 @@ def cut_of(system: System) -> float:
 
 
 def window_of(system: System) -> float:
-    """The span over which a trend is measured. All that are used lie after the model's last change, if they can."""
+    """The span over which a trend is measured. All lie after the model's last change, if they can."""
     cut = cut_of(system)
     years = cut - system.start
     return float(np.clip((cut - system.times[-2]) / (2 * _MOST_TERMS + 1), years / 100, years / 12))
@@ -125,7 +125,8 @@ class InfiniteSolution(Solution):
         """All that was computed, with its end."""
         parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Solution)}
         others = tuple(o.finite() if isinstance(o, InfiniteSolution) else o for o in self.survey.others)
-        return Solution(**parts | {"survey": replace(self.survey, others=others)})
+        parts["survey"] = replace(self.survey, others=others)
+        return Solution(**parts)
 
     @property
     def infinite(self) -> bool:

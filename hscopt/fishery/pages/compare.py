@@ -38,9 +38,24 @@ def page(record: Record, general: Page) -> Page:
         name="long_run",
     )
     title = _TITLE if plans.keys() == PLANS.keys() else general.title
-    return replace(
-        general, title=title, finding=_finding(plans, years), tables=[table_2, levels, *general.tables]
-    )
+    tables = [table_2, *_for_ever(record), levels, *general.tables]
+    return replace(general, title=title, finding=_finding(plans, years), tables=tables)
+
+
+def _for_ever(record: Record) -> list[Table]:
+    if not record.inputs.get("infinite"):
+        return []
+    plans, horizon = record.data["plans"], record.inputs["parameters"]["horizon"]
+    rows = [
+        {
+            "Plan": plan_name(plan),
+            "Years": "all" if figures.get("infinite") else f"{horizon:g}",
+            "Rents": show(figures["npv_rents_horizon"], ",.2f"),
+            "Combined": show(figures["npv_total_horizon"], ",.2f"),
+        }
+        for plan, figures in plans.items()
+    ]
+    return [Table("Net present value for ever, million 2009 $", pd.DataFrame(rows), name="npv_for_ever")]
 
 
 def _npv_row(plan: str, figures: dict[str, Any]) -> dict[str, str]:

@@ -16,6 +16,7 @@ _FIGURES = {
     "moratorium_years": Label("Moratorium", "years", "Moratorium (years)", ".1f"),
     "lowest_knots": Label("Fewest red knots", "thousand", "", ",.2f"),
 }
+_FOR_EVER = Label("Combined NPV for ever", MONEY, "Combined, for ever", ",.2f")
 _LEVELS = [f"{kind}_{name}" for kind in ("long_run", "steady") for name in ("t", *LEVELS)]
 _SCALARS = ("objective", "a", "b0", "b1", "f_msy", "welfare", "rents", "total_harvest")
 _PAGES = {"solve": solve, "compare": compare, "sweep": sweep}
@@ -40,6 +41,8 @@ class FisheryPresentation(Presentation):
     covered = frozenset((*OUTCOMES, *PATHS, *_LEVELS, *_SCALARS))
 
     def label(self, name: str) -> Label:
+        if name == "npv_total_horizon":
+            return _FOR_EVER
         return _FIGURES.get(name) or super().label(name)
 
     def path_label(self, name: str) -> str:
@@ -47,6 +50,7 @@ class FisheryPresentation(Presentation):
 
     def figures(self, table: pd.DataFrame) -> list[str]:
         ours = list(_FIGURES)[: None if self.record.kind == "uncertainty" else 4]
+        ours += ["npv_total_horizon"] * bool(self.record.inputs.get("infinite"))
         others = (table["npv_total"].isna() & table["objective"].notna()).any()
         return ours + ["objective"] * bool(others) + super().figures(table)
 

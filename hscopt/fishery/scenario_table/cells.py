@@ -130,7 +130,7 @@ def _limit(found: Run, bay: Bay, name: str, window: Window) -> dict[str, Any]:
     if name == "closure":  # it has no level to loosen
         binds = joined(((start, min(end, p.horizon)) for start, end, _ in spans), 0)
     else:
-        times = solution.mesh.inner_times
+        times = np.minimum(solution.mesh.inner_times, solution.horizon[1])
         amounts, slack = np.abs(solution(_BOUNDED[name], times)), np.ones(len(times))
         for start, end, level in spans:
             inside = (times > start) & (times < end)
