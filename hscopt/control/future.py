@@ -1,6 +1,6 @@
 """What a model's rules say after its horizon ends.
 
-A rule is read on for as long as it answers. Where it stops, as a table does, what it said last stays in force.
+A rule is read on for as long as it answers. Where it stops, as a table does, what it said last holds on.
 """
 
 from dataclasses import replace

@@ -113,7 +113,8 @@ def with_terminal_condition():
 
 def with_salvage():
     m = regulator()
-    m.objective.expr += m.x[50]
+    m.del_component(m.objective)
+    m.objective = pyo.Objective(expr=m.value + m.x[50], sense=pyo.maximize)
     return m
 
 
