@@ -9,13 +9,12 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from hscopt.control.lags import Lag, echoes
+from hscopt.control.polynomials import Array, hair, lagrange, monomials, powers
 from hscopt.errors import InputError, unknown
 from hscopt.inputs.values import whole
-
-Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -67,39 +66,6 @@ def check_elements(elements: Any, scheme: Scheme) -> int:
     return int(elements)
 
 
-@cache
-def gauss(count: int) -> tuple[Array, Array]:
-    """Gauss-Legendre points and weights on [0, 1]."""
-    points, weights = np.polynomial.legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2
-
-
-@cache
-def _monomials(nodes: tuple[float, ...], derivative: bool) -> Array:
-    """In powers of 2x - 1, which are far better conditioned than those of x."""
-    coefficients = np.linalg.inv(np.vander(2 * np.array(nodes) - 1, increasing=True))
-    return 2 * np.polynomial.polynomial.polyder(coefficients) if derivative else coefficients
-
-
-def powers(at: Array, count: int) -> Array:
-    """The first powers (columns) of 2x - 1 at the points `at` (rows)."""
-    found, centred = np.ones((count, len(at))), 2 * at - 1
-    for power in range(1, count):
-        np.multiply(found[power - 1], centred, out=found[power])
-    return found.T
-
-
-def lagrange(nodes: tuple[float, ...], at: Array, derivative: bool = False) -> Array:
-    """The Lagrange basis of `nodes` (columns) at the points `at` (rows)."""
-    coefficients = _monomials(nodes, derivative)
-    return powers(at, len(coefficients)) @ coefficients
-
-
-def hair(start: float, end: float) -> float:
-    """A time span too small to matter, and large enough to tell the two sides of a jump apart."""
-    return 1e-11 * max(abs(start), abs(end), end - start)
-
-
 @dataclass(frozen=True, eq=False)
 class Mesh:
     scheme: Scheme
@@ -149,7 +115,7 @@ class Mesh:
         values = stored[count * np.arange(len(self.widths))[:, None] + np.arange(len(nodes))]
         level = values[:, -1:]  # taken out first, so that a constant stays exactly constant
         found = np.zeros((len(values), count + 1, stored.shape[1]))
-        found[:, : len(nodes) - (kind == "rate")] = _monomials(nodes, kind == "rate") @ (values - level)
+        found[:, : len(nodes) - (kind == "rate")] = monomials(nodes, kind == "rate") @ (values - level)
         if kind == "rate":
             return found / self.widths[:, None, None]
         found[:, :1] += level
@@ -187,46 +153,8 @@ class Mesh:
         matrix.eliminate_zeros()
         return matrix
 
-    def lag(self, kind: str, delay: float) -> tuple[Any, Any, Array]:
-        """(A, B, past): a lagged variable at the collocation points is A @ stored + B @ history(past).
 
-        An element that looks back on several elements takes their projection onto its own polynomials.
-        Sampling at its points alone would leave some of them unseen, and their costates ragged.
-        """
-        count, points = len(self.times), len(self.scheme.points)
-        rows, times, inner, factors = np.arange(count), self.times, self.inner_times, np.ones(count)
-        samples = rows
-        cuts = self._cuts(delay)
-        if points > 1 and len(cuts):
-            spanning = np.zeros(len(self.widths), bool)
-            spanning[self.element_of(cuts)] = True
-            parts = Mesh(self.scheme, np.union1d(self.edges, cuts))
-            places, weights = gauss(points)
-            extra = parts.spread(places)
-            keep = spanning[self.element_of(extra)]
-            extra, mass = extra[keep], np.outer(parts.widths, weights).ravel()[keep]
-            targets, basis = self.stencil("plain", extra)
-            simple = np.flatnonzero(~np.repeat(spanning, points))
-            rows = np.r_[simple, targets.ravel()]
-            samples = np.r_[np.arange(len(simple)), len(simple) + np.repeat(np.arange(len(extra)), points)]
-            factors = np.r_[np.ones(len(simple)), (basis * mass[:, None] / self.weights[targets]).ravel()]
-            times, inner = np.r_[times[simple], extra], np.r_[inner[simple], extra]
-        combine = sparse.csc_array((factors, (rows, samples)), shape=(count, len(times)))
-        before = inner - delay < self.edges[0]
-        now, past = np.flatnonzero(~before), np.flatnonzero(before)
-        stored = combine[:, now] @ self.operator(kind, times[now] - delay, inner[now] - delay)
-        return stored.tocsr(), combine[:, past].tocsr(), inner[past] - delay
-
-    def _cuts(self, delay: float) -> Array:
-        """The edges, a delay later, that fall strictly inside an element."""
-        cuts = self.edges + delay
-        cuts = cuts[cuts < self.edges[-1]]
-        element = self.element_of(cuts)
-        gap = np.minimum(cuts - self.edges[element], self.edges[element + 1] - cuts)
-        return cuts[gap > self.hair / 2]
-
-
-def uniform_mesh(scheme: Scheme, times: list[float], delays: list[float], elements: int) -> Mesh:
+def uniform_mesh(scheme: Scheme, times: list[float], lags: list[Lag], elements: int) -> Mesh:
     """Equal elements from the first of `times` to the last, with an edge moved onto each of the others.
 
     Under Radau an edge also moves onto the first delayed echoes of these times, where kinks would
@@ -235,7 +163,7 @@ def uniform_mesh(scheme: Scheme, times: list[float], delays: list[float], elemen
     start, end = times[0], times[-1]
     edges = np.linspace(start, end, elements + 1)
     taken, added = {0, elements}, list[float]()
-    echoed = echoes(times[:-1], delays, 3, end) if scheme.order > 1 else []
+    echoed = echoes(times[:-1], lags, 3, (start, end)) if scheme.order > 1 else []
     for number, time in enumerate([*times[1:-1], *echoed]):
         nearest = round((time - start) / (end - start) * elements)
         declared = number < len(times) - 2
@@ -251,15 +179,3 @@ def _clear(edges: Array, place: int, time: float, added: list[float]) -> bool:
     """Whether moving an edge to `time` leaves no sliver of an element."""
     neighbours = np.array([edges[place - 1], edges[place + 1], *added])
     return bool(np.abs(neighbours - time).min() > 0.02 * (edges[place + 1] - edges[place - 1]))
-
-
-def echoes(times: Any, delays: list[float], generations: int, end: float) -> list[float]:
-    """The times plus sums of up to so many delays, before `end`; the first generation first."""
-    found: list[float] = []
-    latest = set(times)
-    for _ in range(generations):
-        latest = {time + delay for time in latest for delay in delays if delay and time + delay < end}
-        if found and len(latest) > 500:
-            break
-        found += sorted(latest)
-    return found

@@ -1,10 +1,15 @@
 """A function of time as data: a Chebyshev polynomial on each of a row of cells."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
+
+from hscopt.control.polynomials import Array
+
+_NODES = 12
 
 
 class Series:
@@ -20,10 +25,25 @@ class Series:
 
     def __call__(self, t: Any) -> Any:
         cell = np.maximum(np.searchsorted(self.lefts, t, "right") - 1, 0)
-        if len(self._coefficients) == 1:
-            return self._coefficients[0, cell]
+        return self._coefficients[0, cell] if self.stepwise else self._at(cell, t)
+
+    def within(self, cells: Array, times: Array) -> Array:
+        """At a row of times in each of the given cells."""
+        return self._at(cells[:, None], times)
+
+    def _at(self, cell: Any, t: Any) -> Any:
         share = np.clip((t - self.lefts[cell]) / (self.rights[cell] - self.lefts[cell]), 0, 1)
-        return np.polynomial.chebyshev.chebval(2 * share - 1, self._coefficients[:, cell], tensor=False)
+        return chebyshev.chebval(2 * share - 1, self._coefficients[:, cell], tensor=False)
+
+    @property
+    def degree(self) -> int:
+        return len(self._coefficients) - 1
+
+    def integral(self) -> "Series":
+        """From the first cell's start."""
+        found = chebyshev.chebint(self._coefficients, lbnd=-1) * (self.rights - self.lefts) / 2
+        found[0] += np.r_[0, np.cumsum(found.sum(axis=0))[:-1]]
+        return Series(list(zip(self.lefts, self.rights, strict=True)), found.T)
 
     @property
     def stepwise(self) -> bool:
@@ -38,3 +58,33 @@ class Series:
 
     def __repr__(self) -> str:
         return f"Series({self._digest})"
+
+
+def tabulated(
+    function: Callable[[Array], Array],
+    edges: Array,
+    allowed: Callable[[Array], Any],
+    most: int,
+    cumulative: Callable[[Array], Array] | None = None,
+) -> Series | None:
+    """A function of arrays, in cells that are halved until its error is what their widths have `allowed`.
+    None if that takes more than the `most` cells. Given its `cumulative`, each cell's integral is exact."""
+    nodes = chebyshev.chebpts1(_NODES)
+    fit, means = np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1)), np.zeros(_NODES)
+    means[::2] = 1 / (1 - np.arange(0, _NODES, 2) ** 2)
+    left, right, cells = edges[:-1], edges[1:], list[tuple[float, float, Array]]()
+    while len(left):
+        widths, middle = right - left, (left + right) / 2
+        values = function((middle[:, None] + np.outer(widths / 2, nodes)).ravel()).reshape(-1, _NODES)
+        coefficients = np.nan_to_num(values, posinf=0, neginf=0) @ fit.T
+        errors = np.abs(coefficients[:, -2:]).sum(axis=1)
+        if cumulative:
+            missed = (cumulative(right) - cumulative(left)) / widths - coefficients @ means
+            errors, coefficients[:, 0] = errors + np.abs(missed), coefficients[:, 0] + missed
+        done = (errors <= allowed(widths)) | (widths < 1e-10 * np.abs(middle))
+        cells += zip(left[done], right[done], coefficients[done], strict=True)
+        left, right = np.r_[left[~done], middle[~done]], np.r_[middle[~done], right[~done]]
+        if len(cells) + len(left) > most:
+            return None
+    cells.sort(key=lambda cell: cell[0])
+    return Series([cell[:2] for cell in cells], [cell[2] for cell in cells])

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
-from hscopt.control.mesh import Array
+from hscopt.control.polynomials import Array
 from hscopt.control.pieces import Span
 from hscopt.control.trees import ZERO, Number, Total, Tree, evaluate, variables_of
 from hscopt.errors import InputError

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable
 
-from hscopt.control.mesh import hair
+from hscopt.control.polynomials import hair
 
 
 class Timeline:

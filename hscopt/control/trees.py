@@ -8,7 +8,7 @@ constants are replaced by numbered slots.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
@@ -175,6 +175,15 @@ def substitute(tree: Tree, replace: Callable[[Leaf], Tree], keep_names: bool = F
         body = substitute(tree.body, replace, keep_names)
         return Named(tree.name, body) if keep_names else body
     return tree if isinstance(tree, Literal) else replace(tree)
+
+
+def with_values(tree: Tree, values: Mapping[str, float]) -> Tree:
+    """The tree with these variables without time as if they were fixed."""
+
+    def held(leaf: Leaf) -> Tree:
+        return Parameter(leaf.name, values[leaf.name]) if isinstance(leaf, Free) and leaf.name in values else leaf
+
+    return substitute(tree, held, keep_names=True)
 
 
 def split_numbers(tree: Tree | None) -> tuple[Tree | None, list[float]]:

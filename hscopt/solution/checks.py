@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hscopt.control.mesh import gauss
+from hscopt.control.polynomials import gauss
 from hscopt.control.trees import Total
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.integrator import IntegrationError, Simulation

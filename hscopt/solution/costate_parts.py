@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hscopt.control.mesh import Mesh, gauss
+from hscopt.control.mesh import Mesh
+from hscopt.control.polynomials import gauss
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate

@@ -15,7 +15,8 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import RK45
 
-from hscopt.control.mesh import echoes, hair
+from hscopt.control.lags import echoes
+from hscopt.control.polynomials import hair
 from hscopt.control.trees import At, Total
 from hscopt.nlp.backends import tick
 from hscopt.nlp.kernel import Kernel

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscopt.control.mesh import RADAU, Mesh, Scheme, echoes, hair, uniform_mesh
+from hscopt.control.mesh import RADAU, Mesh, Scheme, uniform_mesh
+from hscopt.control.lags import echoes
+from hscopt.control.polynomials import hair
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hscopt.control.mesh import gauss
+from hscopt.control.polynomials import gauss
 from hscopt.control.trees import At, Now
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor

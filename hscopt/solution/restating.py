@@ -11,7 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hscopt.control.conversion import to_pyomo
-from hscopt.control.mesh import Array, Mesh
+from hscopt.control.polynomials import Array
+from hscopt.control.mesh import Mesh
 from hscopt.control.slices import Slice, is_active
 from hscopt.control.system import NO_LOWER, NO_UPPER, Path, Relation
 from hscopt.control.timeline import Timeline

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from scipy.integrate import cumulative_trapezoid
 
 from hscopt.assessment.calibration.evidence import Evidence
-from hscopt.control.mesh import echoes
+from hscopt.control.lags import echoes
 from hscopt.errors import SolveError
 from hscopt.fishery.case import FisheryCase
 from hscopt.nlp.backends import Outcome

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Legendre
 
-from hscopt.control.mesh import lagrange
+from hscopt.control.polynomials import lagrange
 
 _ORDER = 4
 _ROOTS = (Legendre.basis(_ORDER) - Legendre.basis(_ORDER - 1)).roots()
