@@ -21,6 +21,7 @@ from hscopt.reproduction.api import reproduce as reproduce
 from hscopt.fishery.parameter_list.api import parameters as parameters
 
 from hscopt.control.delay import DelayedVar as DelayedVar
+from hscopt.control.stepwise import Stepwise as Stepwise
 from hscopt.errors import HscoptError as HscoptError
 from hscopt.errors import InputError as InputError
 from hscopt.errors import SolveError as SolveError

@@ -45,7 +45,9 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 _INERT = frozenset(
     "Set SetOf RangeSet ContinuousSet Suffix ExternalFunction BuildAction BuildCheck Port BooleanVar".split()  # noqa: SIM905
 )
-_HANDLED = frozenset("Block Var DerivativeVar Param Expression Integral Constraint Objective".split())  # noqa: SIM905
+_HANDLED = frozenset(
+    "Block Var DerivativeVar Param Expression Integral Constraint Objective Stepwise".split()  # noqa: SIM905
+)
 
 
 @cache

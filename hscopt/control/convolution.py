@@ -40,9 +40,9 @@ class Convolution:
 
 
 def convolution(lag: Spread, edges: Array, nodes: tuple[float, ...], times: Array) -> Convolution:
-    """At the times, for a function that is zero outside the edges, and has values at `nodes` of each element."""
+    """At the times, of a function with values at the `nodes` of each element, and zero outside them."""
     elements, size = len(edges) - 1, (len(edges) - 1) * len(nodes)
-    lengths, length = [], -(-_LEAF // len(nodes))  # of the runs on each level, in elements
+    lengths, length = list[int](), -(-_LEAF // len(nodes))  # of the runs on each level, in elements
     while size > _FEWEST and 2 * length < elements:
         lengths, length = [*lengths, length], 2 * length
     bounds = [np.r_[edges[:-1:length], edges[-1]] for length in lengths]
@@ -95,7 +95,10 @@ def _exact(lag: Spread, nodes: tuple[float, ...], longest: Array, widths: Array)
     panels, (points, shares) = lag.panels, gauss((lag.density.degree + len(nodes) + 1) // 2)
     first = np.maximum(panels.searchsorted(longest - widths, "right") - 1, 0)
     pair, panel = ragged(first, np.clip(panels.searchsorted(longest), first, len(panels) - 1))
-    low, high = np.maximum(panels[panel], (longest - widths)[pair]), np.minimum(panels[panel + 1], longest[pair])
+    low, high = (
+        np.maximum(panels[panel], (longest - widths)[pair]),
+        np.minimum(panels[panel + 1], longest[pair]),
+    )
     ago = low[:, None] + np.outer(high - low, points)
     mass = lag.density.within(panel, ago) * np.outer(high - low, shares)
     basis = lagrange(nodes, ((longest[pair, None] - ago) / widths[pair, None]).ravel())

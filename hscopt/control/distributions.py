@@ -27,7 +27,7 @@ def lag_of(distribution: Any, name: str) -> Lag:
         low = high = np.nan
     if not low <= high:
         raise InputError(
-            f"{subject} has no valid parameters; give each as one number, as in scipy.stats.gamma(3, scale=2), "
+            f"{subject} has no valid parameters; give each as one number, as in gamma(3, scale=2), "
             "and a Param as pyo.value(m.name)"
         )
     if low < 0:
@@ -58,8 +58,9 @@ def _density(distribution: Any, low: float, high: float, subject: str) -> Spread
     quantile = getattr(distribution, "ppf", None) or distribution.icdf
     tails = 10.0 ** np.arange(-2, np.log10(_TAIL) - 1, -2)
     first, middle, third = quantile([0.25, 0.5, 0.75])
-    lower = quantile(tails) if low + 10 * (third - first) < first else [low]
-    edges = np.unique(np.r_[lower, first, middle, third, quantile(1 - tails) if high == np.inf else high])
+    lower = quantile(tails) if first - low > 10 * (third - first) else low
+    upper = quantile(1 - tails) if high - third > 10 * (third - first) else high
+    edges = np.unique(np.r_[lower, first, middle, third, upper])
     if not (np.isfinite(edges).all() and 1e-9 * middle < third - first and edges[-1] < 1e12 * middle):
         raise InputError(
             f"{subject} is too narrow, or has too heavy a tail, to be tabulated; "
@@ -75,6 +76,6 @@ def _density(distribution: Any, low: float, high: float, subject: str) -> Spread
     )
     if density is None:
         raise InputError(f"{subject} is too rough to be tabulated; use a smoother one, or fewer classes")
-    ends = [end for end in (low, high) if 0 < end and edges[0] <= end <= edges[-1]]
+    ends = [end for end in (low, high) if end > 0 and edges[0] <= end <= edges[-1]]
     peak = [float(middle)] if third - first < 0.05 * middle and len(ends) < 2 else []
     return Spread(density, tuple(sorted(ends + peak)))

@@ -68,7 +68,7 @@ def cut(mesh: Mesh, lag: Lag) -> Mesh:
 
 
 def sampled(mesh: Mesh, lag: Lag, kind: str, times: Array, inner: Array) -> Any:
-    """The matrix that gives what the horizon's own values add to the lag. `inner` picks the side of a jump."""
+    """The matrix of what the horizon's own values add to the lag. `inner` picks the side of a jump."""
     rows, ago, weights = lag.rule(inner, mesh.edges)
     own = ~is_past(inner[rows] - ago, mesh.edges[0], mesh.hair)
     rows, ago = rows[own], ago[own]
@@ -85,7 +85,9 @@ def convolved(mesh: Mesh, lag: Spread, kind: str, times: Array) -> Convolution:
     """The `convolution` of a variable's stored values."""
     nodes = mesh.scheme.points if kind == "plain" else mesh.scheme.state_nodes
     found = convolution(lag, mesh.edges, nodes, times)
-    stored = np.add.outer(len(mesh.scheme.points) * np.arange(len(mesh.widths)), np.arange(len(nodes))).ravel()
+    stored = np.add.outer(
+        len(mesh.scheme.points) * np.arange(len(mesh.widths)), np.arange(len(nodes))
+    ).ravel()
     columns = np.r_[stored, stored[-1] + 1 + np.arange(len(found.ends))]
     shared = sparse.csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)))
     return Convolution(found.weights @ shared, found.moments @ shared, found.ends, found.levels)

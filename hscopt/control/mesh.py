@@ -108,6 +108,13 @@ class Mesh:
         side: Any = "left" if self.scheme.points[-1] == 1 else "right"
         return self.edges[1:-1].searchsorted(times, side)
 
+    def period_means(self, dates: Any, values: Array) -> Array:
+        """Values at the collocation points, each replaced by the mean between the dates around it."""
+        periods = np.searchsorted(dates, self.inner_times)
+        return (
+            np.bincount(periods, self.weights * values)[periods] / np.bincount(periods, self.weights)[periods]
+        )
+
     def polynomials(self, kind: str, stored: Array) -> Array:
         """Stored values (a column for each variable) as coefficients, by element, power and variable."""
         count = len(self.scheme.points)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from hscopt.control.lags import Varying
 from hscopt.control.system import NO_LOWER, NO_UPPER, Relation, System
 from hscopt.control.trees import (
     ONE,
@@ -20,6 +21,7 @@ from hscopt.control.trees import (
     Time,
     Total,
     Tree,
+    has_time,
     has_variables,
     is_op,
     nodes,
@@ -54,12 +56,14 @@ class _Printer:
         system, lines = self.system, []
         if system.objective is not None:
             lines.append(("maximise" if system.sign < 0 else "minimise", self(system.objective), ""))
-        stated = sorted(system.relations, key=lambda relation: relation.bound)
+        stated = sorted((r for r in system.relations if not r.implied), key=lambda relation: relation.bound)
         rows = [(self.relation(r), self.window(r)) for r in stated] + [
             (self.relation(r), "") for r in system.points
         ]
         for path in system.paths.values():
-            if path.kind == "lag" and path.delay > 0:
+            if path.steps is not None:
+                rows.append((self.variable(path.name, "t") + self.steps(path.steps), ""))
+            if path.kind == "lag" and (system.chosen or path.lag.depth > 0):
                 past = f"= {self(path.history)}" if isinstance(path.history, tuple) else self.words("given")
                 rows.append((f"{self.name(path.source)}(t) {past}", f"t < {self.number(system.start)}"))
         lines += [("" if number else "subject to", *row) for number, row in enumerate(dict.fromkeys(rows))]
@@ -141,10 +145,32 @@ class _Printer:
             return self.pick(
                 f"{self.name(path.source)}'({time})", rf"\dot{{{self.name(path.source)}}}({time})"
             )
-        if path.kind == "lag":
-            delay = self.name(path.delay_name) if path.delay_name else self.number(path.delay)
-            return f"{self.name(path.source)}({time} - {delay})"
-        return f"{self.name(name)}({time})"
+        if (source := path.source or name) in self.system.outputs:
+            self.definitions.setdefault(f"{self.name(source)}(t)", self.system.outputs[source])
+        if path.kind != "lag":
+            return f"{self.name(name)}({time})"
+        lag = path.lag
+        if isinstance(lag, Varying):
+            if has_time(lag.delay):
+                self.definitions.setdefault(f"{self.name(f'delay[{name}]')}(t)", lag.delay)
+            delay = (
+                f"{self.name(f'delay[{name}]')}({time})" if has_time(lag.delay) else self(lag.delay, _PRODUCT)
+            )
+        elif lag.shortest < lag.reach:
+            value, law = f"{self.name(source)}({time} - s)", path.delay_name
+            return self.pick(
+                f"mean({value}, s ~ {law})",
+                rf"\mathrm{{E}}_{{s \sim \text{{{escape(law)}}}}}\left[{value}\right]",
+            )
+        else:
+            delay = self.name(path.delay_name) if path.delay_name else self.number(lag.reach)
+        return f"{self.name(source)}({time} - {delay})"
+
+    def steps(self, dates: tuple[float, ...]) -> str:
+        listed = [self.number(date) for date in dates]
+        listed[3:-1] = ["..."] if len(listed) > 5 else listed[3:-1]
+        text = f"changes only at t = {', '.join(listed)}" if dates else "is constant"
+        return self.pick(" ", "") + self.words(text)
 
     def __call__(self, tree: Tree, least: int = _SUM) -> str:
         text, binding = self.node(*tree) if isinstance(tree, Op) else self.leaf(tree)

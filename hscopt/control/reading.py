@@ -1,5 +1,6 @@
 """Reading an undiscretised Pyomo.DAE model into a System. The model is left as it was."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from hscopt.control.pyomo_internals import rule_of
 from hscopt.control.rules import Rules
 from hscopt.control.scratch import listing, scratch, timed_components
 from hscopt.control.slices import Slice, all_slices, time_set
-from hscopt.control.system import System
+from hscopt.control.stepwise import held_slices
+from hscopt.control.system import Path, Relation, System
 from hscopt.control.timeline import Timeline
 from hscopt.control.tracing import Tracer
-from hscopt.control.trees import ZERO, Unsupported
+from hscopt.control.trees import ZERO, Now, Unsupported, Variable, evaluate, op
 from hscopt.control.variables import VariableReader, source_name
 from hscopt.errors import InputError
 from hscopt.inputs.divisions import refuse_zero_divisors
@@ -85,20 +87,55 @@ class _Reader:
                             "variable" if isinstance(component, pyo.Var) else component.ctype.__name__.lower()
                         )
                         raise InputError(f"cannot compile {kind} {where.name}: {cause}") from None
+        self._steps()
         if sampled := self.rules.sampled:
             system.notes.append(
                 f"Sampled every {max(sampled.values()):.3g} in t, so that a shorter event could be missed: "
                 f"{', '.join(sampled)}. Comparisons, int, %, np.interp and Pyomo's own functions of t "
                 "are read exactly."
             )
-        system.times = sorted(self.tracer.timeline.changes)
+        system.times = sorted(self.tracer.timeline.changes | system.dates_of_steps)
         if future := self.rules.future:
             system.times = sorted({*system.times[:-1], *future.changes, future.until})
             system.notes += [
                 f"{name} gives nothing after t = {time:.5g}, so what it says last holds for ever."
                 for name, time in future.held.items()
             ]
-        return system
+        return system.holding({})
+
+    def _steps(self) -> None:
+        """Mark the stepwise paths. An Expression that is stepwise or delayed gets a path of its own."""
+        system, timeline, steps = self.system, self.tracer.timeline, dict[str, set[float]]()
+        for name, dates in held_slices(self.model, timeline.start, timeline.end):
+            own = set(map(timeline.snap, dates))
+            steps[name] = steps.get(name, own) & own
+        for name in [*steps, *(path.source for path in system.paths.values())]:
+            if name in system.outputs and name not in system.paths:
+                self._give_a_path(name)
+        for name, own in steps.items():
+            if name not in system.paths:
+                raise InputError(f"the stepwise {name} is in a block that is deactivated")
+            if system.paths[name].kind == "state":
+                raise InputError(
+                    f"the state {name} cannot be stepwise, since a state does not jump; "
+                    "make a control or an Expression stepwise"
+                )
+            system.paths[name] = replace(system.paths[name], steps=tuple(sorted(own)))
+        system.dates_of_steps = frozenset(sorted(set().union(*steps.values()) - timeline.changes))
+
+    def _give_a_path(self, name: str) -> None:
+        system, tree, timeline = self.system, self.system.outputs[name], self.tracer.timeline
+        times = np.linspace(timeline.start + timeline.hair, timeline.end - timeline.hair, 41)
+
+        def guess(leaf: Variable) -> Any:
+            path = system.paths.get(leaf.name)
+            return path.guess(times) if path else system.free.get(leaf.name, 0.0)
+
+        values = np.nan_to_num(evaluate(tree, times, guess) + 0 * times, posinf=0, neginf=0)
+        starting = (tuple(times.tolist()), tuple(values.tolist()))
+        system.paths[name] = Path(name, "plain", starting, doc=system.docs.get(name, ""))
+        body = op("-", Now(name), tree)
+        system.relations.append(Relation(f"the definition of {name}", ZERO, body, ZERO, implied=True))
 
     def _find_state(self, where: Slice, component: Any) -> None:
         if isinstance(component, DerivativeVar):

@@ -119,7 +119,7 @@ def all_slices(model: Any, times: Iterable[float]) -> dict[Slice, Any]:
 
 def _slices(block: Any, times: list[float], above: tuple[Step, ...]) -> Iterator[tuple[Slice, Any]]:
     for component in block.component_objects(active=True, descend_into=False):
-        if is_inert(component) or component.is_reference():
+        if is_inert(component) or component.is_reference() or not hasattr(component, "index_set"):
             continue
         position = time_position(component)
         indices = component.keys() if position is None else component.index_set()

@@ -3,14 +3,17 @@
 A System holds no Pyomo object and none of the user's functions, so its `repr` describes it completely.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
-from hscopt.control.polynomials import Array
+from hscopt.control.lags import NO_LAG, Lag, Spread, Varying
 from hscopt.control.pieces import Span
-from hscopt.control.trees import ZERO, Number, Total, Tree, evaluate, variables_of
+from hscopt.control.polynomials import Array
+from hscopt.control.timeline import Timeline
+from hscopt.control.trees import ZERO, Free, Number, Total, Tree, evaluate, variables_of, with_values
 from hscopt.errors import InputError
 
 NO_LOWER, NO_UPPER = Number(-np.inf), Number(np.inf)
@@ -35,9 +38,11 @@ class Path:
     kind: Literal["state", "rate", "lag", "plain"]
     starting: tuple[tuple[float, ...], tuple[float, ...]] = ((0.0,), (0.0,))  # times and values
     source: str = ""
-    delay: float = 0.0
+    lag: Lag = NO_LAG
     delay_name: str = ""
     history: Tree | Solved = ZERO
+    history_breaks: tuple[float, ...] = ()
+    steps: tuple[float, ...] | None = None  # if it is constant over periods, the dates between them
     doc: str = ""
 
     def guess(self, times: Array) -> Array:
@@ -59,7 +64,8 @@ class Relation:
     """lower <= body <= upper, where only the body has variables.
 
     A relation over time holds after the start of each of its `spans` and up to the end. One on states alone
-    holds at the start too if it is `closed`. `bound` marks one that was declared on the variable itself.
+    holds at the start too if it is `closed`. `bound` marks one that was declared on the variable itself,
+    and `implied` one that only sets a path equal to the Expression of its name.
     A relation for a single time of a component over time has that component's name and time in `member`.
     """
 
@@ -72,6 +78,7 @@ class Relation:
     bound: bool = False
     doc: str = ""
     member: tuple[str, float] | None = None
+    implied: bool = False
 
     @property
     def equality(self) -> bool:
@@ -110,6 +117,7 @@ class System:
     notes: list[str] = field(default_factory=list)
     # Members that do not count: their rule reads a replaced component, or says what has no effect.
     superseded: list[tuple[str, float]] = field(default_factory=list)
+    dates_of_steps: frozenset[float] = frozenset()  # the times that are listed only for a stepwise path
 
     @property
     def start(self) -> float:
@@ -118,6 +126,52 @@ class System:
     @property
     def end(self) -> float:
         return self.times[-1]
+
+    @property
+    def chosen(self) -> list[str]:
+        """The variables on which a delay depends."""
+        trees = [path.lag.delay for path in self.paths.values() if isinstance(path.lag, Varying)]
+        return [leaf.name for leaf in variables_of(*trees)]
+
+    def holding(self, values: Mapping[str, float], loose: bool = False) -> "System":
+        """With these variables without time as if they were fixed; if `loose`, in the delays alone. Its
+        times include those at which a break in a history is felt."""
+        timeline, paths = Timeline(self.start, self.end, self.times), dict(self.paths)
+        for name, path in paths.items():
+            lag = path.lag
+            if isinstance(lag, Varying):
+                lag = replace(lag, changes=tuple(self.times)).held(values)
+                paths[name] = replace(path, lag=lag)
+            unknown = isinstance(lag, Varying) and variables_of(lag.delay)
+            if path.history_breaks and not isinstance(lag, Spread) and not unknown:
+                felt = lag.arrivals(np.array(path.history_breaks)).tolist()
+                timeline.changes.update(timeline.snap(time) for time in felt if self.start < time < self.end)
+        system = replace(self, times=sorted(timeline.changes), paths=paths)
+        if loose or not values:
+            return system
+
+        def held(trees: dict[str, Tree]) -> dict[str, Tree]:
+            return {name: with_values(tree, values) for name, tree in trees.items()}
+
+        relations, points = (
+            [replace(r, body=with_values(r.body, values)) for r in own]
+            for own in (self.relations, self.points)
+        )
+        return replace(
+            system,
+            free={name: value for name, value in self.free.items() if name not in values},
+            relations=relations,
+            points=[point for point in points if variables_of(point.body)],
+            integrals=held(self.integrals),
+            objective=self.objective and with_values(self.objective, values),
+            outputs=held(self.outputs),
+            scalars=held({name: Free(name) for name in values} | self.scalars),
+        )
+
+    def without_steps(self) -> "System":
+        """With the stepwise paths free to change at any time."""
+        paths = {name: replace(path, steps=None) for name, path in self.paths.items()}
+        return replace(self, paths=paths, times=sorted(set(self.times) - self.dates_of_steps))
 
     def without_reports(self) -> "System":
         """Only what bears on the solution."""

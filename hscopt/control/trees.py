@@ -181,7 +181,11 @@ def with_values(tree: Tree, values: Mapping[str, float]) -> Tree:
     """The tree with these variables without time as if they were fixed."""
 
     def held(leaf: Leaf) -> Tree:
-        return Parameter(leaf.name, values[leaf.name]) if isinstance(leaf, Free) and leaf.name in values else leaf
+        return (
+            Parameter(leaf.name, values[leaf.name])
+            if isinstance(leaf, Free) and leaf.name in values
+            else leaf
+        )
 
     return substitute(tree, held, keep_names=True)
 

@@ -7,20 +7,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import DerivativeVar
 
-from hscopt.control.clock import Clock
 from hscopt.control.constraints import condition
 from hscopt.control.conversion import require_continuous
 from hscopt.control.delay import DelayedVar
+from hscopt.control.lag_reading import as_lag
 from hscopt.control.pieces import Piece, Trace, joined
 from hscopt.control.pyomo_internals import variable_rules
 from hscopt.control.rules import Rules
 from hscopt.control.scratch import afresh, listing
 from hscopt.control.slices import Slice, slice_of, time_position, with_time
-from hscopt.control.system import NO_LOWER, NO_UPPER, Path, Relation, Solved
-from hscopt.control.timeline import Timeline
-from hscopt.control.tracing import Tracer
-from hscopt.control.trees import Now, Number, Tree, Unsupported, has_time, op
-from hscopt.errors import InputError
+from hscopt.control.system import NO_LOWER, NO_UPPER, Path, Relation
+from hscopt.control.trees import Now, Number, Unsupported, has_time, op
 
 _BY_RULE = "declare them with a rule, as in bounds=lambda m, t: (low, high)"
 
@@ -76,45 +73,7 @@ class VariableReader:
         source = source_name(component, self._where, self._rules.listed[0])
         if isinstance(component, DerivativeVar):
             return replace(path, kind="rate", source=source)
-        delay = component._delay_of(others)
-        path = replace(path, kind="lag", source=source, delay=float(pyo.value(delay)))
-        history = self._history(component._history_of(others), path.delay)
-        return replace(path, delay_name=delay.name if hasattr(delay, "ctype") else "", history=history)
-
-    def _history(self, given: Any, delay: float) -> Tree | Solved:
-        if isinstance(given, Solved):
-            return given
-        function = callable(given) and not hasattr(given, "is_constant")
-        start, end = self._timeline.start, self._timeline.end
-        if not function or delay < 1000 * self._timeline.hair:
-            return self._rules.tracer.tree(self._known(given(start) if function else given)) or Number(0.0)
-        tracer = Tracer(self._rules.model, None, Timeline(start - delay, start))
-        trace = tracer.trace(lambda t: self._known(given(t)))
-        self._rules.note_sampling(f"the history of {self._name}", tracer)
-        echoes = (
-            time + delay for time in tracer.timeline.changes if start - delay < time < min(start, end - delay)
-        )
-        self._timeline.changes.update(map(self._timeline.snap, echoes))
-        return joined(trace.pieces)
-
-    def _known(self, value: Any) -> Any:
-        """A history's value at one time, which must not be left to the solver."""
-        if isinstance(value, Clock):
-            return value
-        if hasattr(value, "is_fixed"):
-            if not value.is_fixed():
-                raise InputError(
-                    f"the history of {self._name} is {value}, which is not fixed; a history must be known "
-                    "beforehand, so give a number, a Param or a function of t"
-                )
-            return value if not value.is_variable_type() else value.value
-        try:
-            return float(value)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the history of {self._name} gives a {type(value).__name__}, not a number; "
-                "for a series of data write history=lambda t: np.interp(t, times, values)"
-            ) from None
+        return as_lag(replace(path, source=source), component, others, self._rules)
 
     def _initial_values(self) -> dict[float, float]:
         """What the variable's `initialize` gives across the horizon, if that is a function."""

@@ -17,6 +17,7 @@ from hscopt.control.conversion import (
     unsupported,
 )
 from hscopt.control.delay import require_discretised_delays
+from hscopt.control.stepwise import Stepwise
 from hscopt.control.trees import Slot, Tree, Unsupported
 from hscopt.errors import InputError
 from hscopt.inputs.profiles import Profile
@@ -103,6 +104,11 @@ class CompiledModel:
             if "scheme" not in times.get_discretization_info():
                 raise InputError(f"the continuous set {times.name} is not discretised; discretise it first")
         require_discretised_delays(self.model)
+        for steps in self.model.component_objects(Stepwise, active=True):
+            raise InputError(
+                f"the Stepwise {steps.name} has no equations, since Pyomo's own transformations do not know "
+                "it; discretise the model with hscopt.discretize(model)"
+            )
 
     def _compile(self) -> None:
         objectives = self._active(pyo.Objective)

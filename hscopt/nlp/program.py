@@ -54,6 +54,8 @@ class Program:
     upper: Array
     row_lower: Array
     row_upper: Array
+    # For each column, the first that must equal it, which has the same bounds. `Reduction` honours these.
+    ties: Array | None = None
     _derivatives: dict[str, "_Assembly"] = field(default_factory=dict, init=False, repr=False)
 
     def values(self, x: Array) -> Array:

@@ -17,13 +17,14 @@ class Reduction:
     """`program` with the variables outside `free` held at `x`, and the others divided by `sizes`."""
 
     def __init__(self, program: Program, x: Array, sizes: Array, free: Array | None = None) -> None:
-        movable = program.lower != program.upper
+        ties = np.arange(len(x)) if program.ties is None else program.ties
+        movable = (program.lower != program.upper) & (ties == np.arange(len(x)))
         self.free = movable if free is None else free & movable
-        self._whole, self._x, self._sizes = program, x, _power_of_two(sizes[self.free])
-        expand = selection(
-            np.where(self.free, np.cumsum(self.free) - 1, -1), int(self.free.sum()), _power_of_two(sizes)
-        )
-        blocks = [_held(block, expand, np.where(self.free, 0, x)) for block in program.blocks]
+        self._whole, self._sizes = program, _power_of_two(sizes[self.free])
+        places = np.where(self.free, np.cumsum(self.free) - 1, -1)[ties]
+        self._expand = selection(places, len(self._sizes), _power_of_two(sizes)[ties])
+        self._x = np.where(places >= 0, 0, x)
+        blocks = [_held(block, self._expand, self._x) for block in program.blocks]
         blocks = [block for block in blocks if len(block.offset)]
 
         start = x[self.free] / self._sizes
@@ -65,11 +66,10 @@ class Reduction:
         small = Point(start.x[self.free] / self._sizes)
         if start.y is not None and start.z is not None:
             small.y = start.y[self.rows] * self._objective_factor / self._row_factors
-            small.z = start.z[self.free] * self._objective_factor * self._sizes
+            small.z = start.z @ self._expand * self._objective_factor
         outcome = run_solver(self.program, small, profile)
-        x = self._x.copy()
+        x = self._x + self._expand @ outcome.point.x
         y = np.zeros(len(self.rows)) if start.y is None else start.y.copy()
-        x[self.free] = outcome.point.x * self._sizes
         if outcome.point.y is not None:
             y[self.rows] = outcome.point.y * self._row_factors / self._objective_factor
         outcome.point = Point(x, y)

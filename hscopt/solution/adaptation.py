@@ -106,11 +106,13 @@ def from_scratch(attempts: Attempts, settings: Settings, known: Iterate | None =
 def from_solution(attempts: Attempts, settings: Settings, start: Solution) -> Solution:
     """Converge from the solution of a similar problem, on its mesh if that still fits."""
     problem, before = attempts.problem, start.iterate.problem
-    kept = is_open(settings) and start.layout.scheme.order > 1
+    kept = (
+        is_open(settings) and start.layout.scheme.order > 1 and first_scheme(problem, settings, None) != RADAU
+    )
     layout = Layout.first(problem, settings, start.layout.scheme if kept else None)
     choices = Choices(layout, first_width(problem), kept_aids(start.iterate))
-    same = before.structure == problem.structure
-    if same and before.delays == problem.delays and start.iterate.mesh.scheme == layout.scheme:
+    same = before.structure == problem.structure and len(before.stepped) == len(problem.stepped)
+    if same and before.operators == problem.operators and start.iterate.mesh.scheme == layout.scheme:
         choices = replace(choices, width=choices.width if start.iterate.width else 0.0)
         if settings.elements is None and not choices.width:
             size = start.layout.inherited or len(start.layout.grid)
@@ -161,7 +163,7 @@ def _climb(
         return known, choices
     known, choices = _climb(attempts, settings, choices, known, elements // 10)
     problem = attempts.problem
-    mesh = uniform_mesh(settings.scheme, problem.system.times, problem.delays, elements // 10)
+    mesh = uniform_mesh(settings.scheme, problem.system.times, problem.operators, elements // 10)
     found = attempts.insist(Transcription(problem, mesh, choices.width), Aids(), known)
     if not isinstance(found, Iterate):
         return None, choices

@@ -1,5 +1,7 @@
 """A costate as the sum of the terms of its equation, each integrated back from the horizon."""
 
+from functools import partial
+
 import numpy as np
 
 from hscopt.control.mesh import Mesh
@@ -7,6 +9,7 @@ from hscopt.control.polynomials import gauss
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.lagging import advanced
 from hscopt.solution.residuals import impulses
 from hscopt.solution.solution import Solution
 
@@ -15,7 +18,7 @@ def costate_parts(solution: Solution, state: str, partner: str, times: Array) ->
     """In current value, by time: the state's effect on the objective, on its own motion now, on anything a
     delay later, on the motion of the `partner` state, and through all other constraints."""
     iterate = solution.iterate
-    shifted = [iterate.mesh.edges - delay for delay in iterate.problem.delays]
+    shifted = [lag.origins(iterate.mesh.edges) for lag in iterate.problem.operators]
     edges = np.unique(
         np.clip(np.concatenate([times, iterate.mesh.edges, *shifted]), *iterate.mesh.edges[[0, -1]])
     )
@@ -43,10 +46,8 @@ def _terms(iterate: Iterate, state: str, partner: str, times: Array) -> Array:
         problem.first_relation + problem.equations[problem.determined.index(problem.rate_of[name])]
         for name in (state, partner)
     )
-    advanced = np.zeros(len(times))
-    for lag in problem.lags:
-        within = times + lag.delay < problem.system.end
-        if lag.source == state and within.any():
-            advanced[within] += pulls(times[within] + lag.delay, lag.name).sum(axis=1)
+    later = np.zeros(len(times))
+    for path in (path for path in problem.lags if path.source == state):
+        later += advanced(iterate.mesh, path.lag, partial(pulls, slot=path.name), times).sum(axis=1)
     other = np.delete(direct, [0, own, linked], axis=1).sum(axis=1)
-    return np.c_[direct[:, 0], direct[:, own], advanced, direct[:, linked], other]
+    return np.c_[direct[:, 0], direct[:, own], later, direct[:, linked], other]

@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
 
-from hscopt.control.delay import DelayedVar
+from hscopt.control.delay import DelayedVar, present_delays
+from hscopt.control.histories import share_inherited
+from hscopt.control.lag_maps import at_points, sampled
 from hscopt.control.mesh import Mesh, check_elements, scheme_named, uniform_mesh
 from hscopt.control.pyomo_internals import mark_discretised
 from hscopt.control.reading import read_model
 from hscopt.control.rules import integrand
 from hscopt.control.scratch import complete_rules, timed_components
 from hscopt.control.slices import Slice, all_slices, time_set
+from hscopt.control.stepwise import Stepwise
+from hscopt.control.system import Path
 from hscopt.control.timeline import Timeline
 from hscopt.control.trees import ZERO, At, variables_of
 from hscopt.errors import InputError
@@ -38,8 +43,7 @@ def discretize(
     method, problem = scheme_named(scheme, points), Problem(read_model(model), complete=False)
     system = problem.system
     if edges is None:
-        delays = [path.delay for path in system.paths.values()]
-        mesh = uniform_mesh(method, system.times, delays, check_elements(elements, method))
+        mesh = uniform_mesh(method, system.times, problem.operators, check_elements(elements, method))
     else:
         given = np.unique(np.asarray(edges, dtype=float))
         timeline = Timeline(system.start, system.end, system.times)
@@ -77,20 +81,21 @@ class _Discretizer:
         self.slices = {where.name: where for where in slices}
         block = model.discretization = pyo.Block()
         block.inside = pyo.ConstraintList(doc="constraints at a jump, as they are inside the element")
-        restater = Restater(model, self.problem, mesh, self.slices, listed)
+        restater = self.restater = Restater(model, self.problem, mesh, self.slices, listed)
         for where, component in slices.items():
             if isinstance(component, Integral):
-                rule = integrand(component, where.others)
+                rule, tree = integrand(component, where.others), self.system.integrals[where.name]
                 terms = zip(mesh.weights.tolist(), self.points, strict=True)
-                total = sum(weight * restater.integrand(where.name, rule(t), t) for weight, t in terms)
+                total = sum(weight * restater.inside(tree, rule(t), t) for weight, t in terms)
                 where.existing(model, None).set_value(total)
             elif where.timed and isinstance(component, pyo.Var):
                 restater.variable(where.name)
                 if isinstance(component, DerivativeVar | DelayedVar):
-                    block.add_component(where.name, self._equations(where, component, restater))
+                    block.add_component(where.name, self._equations(where, component, block))
             elif where.timed and component.ctype is pyo.Constraint:
                 restater.constraint(where.name, block.inside)
         self._tie_idle_end(block)
+        self._hold_steps(block)
         for component in list(model.component_objects((DerivativeVar, Integral))):
             plain = pyo.Var if component.ctype is DerivativeVar else pyo.Expression
             component.parent_block().reclassify_component_type(component, plain)
@@ -99,45 +104,83 @@ class _Discretizer:
         located = (self.slices[name].locate(self.model, time) for time in times)
         return [component[index] for component, index in located]
 
-    def _equations(self, where: Slice, component: Any, restater: Restater) -> Any:
+    def _stored(self, name: str) -> list[Any]:
+        """A state on its grid, or any other variable or an Expression at the collocation points."""
+        times = self.grid if self.system.paths[name].kind == "state" else self.points
+        members = self._members(name, times)
+        if name not in self.system.outputs:
+            return members
+        tree = self.system.outputs[name]
+        return [self.restater.inside(tree, member, t) for member, t in zip(members, times, strict=True)]
+
+    def _equations(self, where: Slice, component: Any, block: Any) -> Any:
         path = self.system.paths[where.name]
-        kind = self.system.paths[path.source].kind
-        stored = self._members(path.source, self.grid if kind == "state" else self.points)
-        times = self.points
+        stored = self._stored(path.source)
         if path.kind == "rate":
             sums = _combinations(self.mesh.operator("rate", self.mesh.times), stored)
         else:
-            present, before, past = self.mesh.lag(kind, path.delay)
-            known = restater.history(path, past)
-            parts = zip(_combinations(present, stored), _combinations(before, known, False), strict=True)
-            sums = [now + earlier for now, earlier in parts]
-            component._discretised_delays[where.others] = path.delay
-        members = self._members(path.name, times)
-        return pyo.Constraint(range(len(times)), rule=lambda _, row: members[row] == sums[row])
+            found = at_points(self.mesh, path.lag, self.system.paths[path.source].kind)
+            if len(found.ends):
+                stored += self._defined(block, f"{path.name}_moments", found.moments, stored)
+            known = self._inherited(path, found.combine, found.samples)
+            sums = [now + past for now, past in zip(_combinations(found.weights, stored), known, strict=True)]
+            times = self.points[:: len(self.points) // 16 + 1]
+            component._discretised_delays[where.others] = (
+                times,
+                present_delays(component, where.others, times),
+            )
+        members = self._members(path.name, self.points)
+        return pyo.Constraint(range(len(members)), rule=lambda _, row: members[row] == sums[row])
+
+    def _defined(self, block: Any, name: str, matrix: Any, stored: list[Any]) -> list[Any]:
+        """New variables that equal matrix @ [stored, themselves]."""
+        block.add_component(name, variable := pyo.Var(range(matrix.shape[0]), initialize=0))
+        own = list(variable.values())
+        sums = _combinations(matrix, stored + own)
+        equations = pyo.Constraint(range(len(own)), rule=lambda _, row: own[row] == sums[row])
+        block.add_component(f"{name}_equations", equations)
+        return own
+
+    def _inherited(self, path: Path, combine: Any, times: Any) -> list[Any]:
+        """A history that is a Param stays one."""
+        if (level := self.restater.constant_history(path)) is None:
+            return (combine @ self.problem.inherited(path, times)).tolist()
+        shares = combine @ share_inherited(path, self.system.start, self.system.end, times)
+        return [share * level if share else 0 for share in shares.tolist()]
 
     def _tie_idle_end(self, block: Any) -> None:
         """Any variable but a state that is used at the idle end takes its polynomial's value."""
-        trees = [point.body for point in self.problem.points]
+        trees, when = [point.body for point in self.problem.points], np.array([self.idle])
         block.idle_end = pyo.ConstraintList()
         for leaf in variables_of(*trees, self.system.objective or ZERO):
             if not isinstance(leaf, At) or leaf.time != self.idle or leaf.name in self.problem.states:
                 continue
             path, own = self.system.paths[leaf.name], self._members(leaf.name, [self.idle])[0]
-            when = np.array([self.idle - path.delay])
-            if when[0] < self.system.start:
-                block.idle_end.add(own == float(path.past(when)[0]))
-                continue
-            source = self.system.paths[path.source or path.name]
-            row = self.mesh.operator(source.kind if path.kind == "lag" else path.kind, when)
-            stored = self._members(source.name, self.grid if source.kind == "state" else self.points)
-            block.idle_end.add(own == _combinations(row, stored)[0])
+            row, past = self.mesh.operator(path.kind, when), 0.0
+            if path.kind == "lag":
+                row = sampled(self.mesh, path.lag, self.system.paths[path.source].kind, when, when)
+                past = float(self.problem.inherited(path, when)[0])
+            block.idle_end.add(own == _combinations(row, self._stored(path.source or path.name))[0] + past)
+
+    def _hold_steps(self, block: Any) -> None:
+        """Each value of a stepwise path equals the one before it, within a period."""
+        block.steps = pyo.ConstraintList()
+        for path in self.problem.stepped:
+            values, periods = (
+                self._stored(path.name),
+                np.searchsorted(path.steps or (), self.mesh.inner_times),
+            )
+            for place in np.flatnonzero(np.diff(periods) == 0).tolist():
+                block.steps.add(values[place + 1] == values[place])
+        for steps in self.model.component_objects(Stepwise, active=True):
+            steps.deactivate()
 
 
-def _combinations(matrix: Any, items: list[Any], variables: bool = True) -> list[Any]:
+def _combinations(matrix: Any, items: list[Any]) -> list[Any]:
     """matrix @ items, as Pyomo expressions."""
     pairs = list(zip(matrix.data.tolist(), (items[column] for column in matrix.indices), strict=True))
     rows = [pairs[start:end] for start, end in pairwise(matrix.indptr.tolist())]
-    if variables:
+    if all(isinstance(item, VarData) for item in items):
         return [
             LinearExpression([MonomialTermExpression(pair) for pair in row]) if row else 0 for row in rows
         ]

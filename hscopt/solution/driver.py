@@ -13,8 +13,10 @@ import numpy as np
 
 from hscopt.control.reading import read_model
 from hscopt.control.system import System
+from hscopt.errors import SolveError
 from hscopt.nlp.backends import watched
 from hscopt.solution.attempts import Attempts
+from hscopt.solution.chosen import best_delay, first_values
 from hscopt.solution.flatness import undetermined_scalars
 from hscopt.solution.problem import Problem
 from hscopt.solution.reading_check import check_reading
@@ -97,7 +99,7 @@ def optimise(
     """
     settings = settings or current_settings()
     work = Work(time_limit=settings.time_limit, progress=settings.progress)
-    problem = Problem(model if isinstance(model, System) else read_model(model))
+    problem = first_problem(model if isinstance(model, System) else read_model(model))
     key = (problem.fingerprint, repr(settings))
     reuse = reuse and not settings.profile.verbose
     with watched(work.tick), np.errstate(all="ignore"):
@@ -105,7 +107,7 @@ def optimise(
             _solved.move_to_end(key)
             solution = _solved[key].of(problem, work)
         else:
-            solution = _searched(Attempts(problem, settings, work), _offers(problem, start))
+            solution = _searched(Attempts(problem, settings, work), start)
             if reuse and solution.verified and len(solution.iterate.mesh.widths) <= MOST_ELEMENTS:
                 _solved[key] = solution
                 if len(_solved) > _REMEMBERED:
@@ -120,12 +122,36 @@ def optimise(
     return solution
 
 
-def _searched(attempts: Attempts, offers: list[Solution]) -> Solution:
-    solution = best_solution(attempts, offers)
+def first_problem(system: System) -> Problem:
+    """With any chosen delay at its first value."""
+    return Problem(system, held=first_values(system))
+
+
+def _searched(attempts: Attempts, start: Solution | Sequence[Solution] | None) -> Solution:
+    problem, settings = attempts.problem, attempts.settings
+    offers, continuous = _offers(problem, start), _continuous(attempts) if problem.stepped else None
+    solution = (best_delay if problem.held else best_solution)(
+        attempts, offers + _offers(problem, continuous)
+    )
     if not solution.verified:
         return solution
-    flat = undetermined_scalars(attempts, solution)
-    return replace(solution, survey=solution.survey.with_undetermined(flat, solution))
+    flat = undetermined_scalars(Attempts(solution.iterate.problem, settings, attempts.work), solution)
+    survey = solution.survey.with_undetermined(dict(solution.survey.undetermined) | flat, solution)
+    if continuous and problem.sign * ((solution.objective or 0) - (continuous.objective or 0)) < 0:
+        continuous = _continuous(attempts, solution)  # the steps led to a better basin
+    return replace(solution, survey=replace(survey, continuous=continuous and continuous.objective))
+
+
+def _continuous(attempts: Attempts, start: Solution | None = None) -> Solution | None:
+    """The optimum without the steps, which shows what they cost and is a start near them."""
+    problem = first_problem(attempts.problem.stated.without_steps())
+    try:
+        found = _searched(Attempts(problem, attempts.settings, attempts.work), start)
+    except SolveError as error:
+        if error.status == "time_limit":
+            raise
+        return None
+    return found if found.verified else None
 
 
 def _offers(problem: Problem, start: Solution | Sequence[Solution] | None) -> list[Solution]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hscopt.control.lags import Varying
 from hscopt.control.reading import read_model
 from hscopt.control.system import System
 from hscopt.control.trees import (
@@ -62,6 +63,14 @@ class Endless:
 def read_endless(model: Any) -> Endless:
     """Raises FiniteHorizonError. A simulation that discounts nothing has a rate of zero."""
     stated = read_model(model)
+    for name in stated.chosen:
+        raise FiniteHorizonError(
+            f"--infinite cannot choose {name}, on which a delay depends; fix it, {_WITHOUT}"
+        )
+    for name in (path.name for path in stated.paths.values() if path.steps is not None):
+        raise FiniteHorizonError(
+            f"--infinite cannot carry on the periods of the stepwise {name}; {_WITHOUT[3:]}"
+        )
     with np.errstate(all="ignore"):
         problem = Problem(_with_integrals(stated, stated.end))
         _refuse_an_ending(problem)
@@ -180,6 +189,9 @@ def _refuse_change(problem: Problem, late: Array, rate: float) -> None:
         changing = [part for part in parts if not _settles(evaluate(part, late), late)]
         if seasonal or (changing and relation.holds(late).any()):
             refuse(_name(changing) + relation.label)
+    for path in problem.lags:
+        if isinstance(path.lag, Varying) and not _settles(path.lag.at(late), late):
+            refuse(f"the delay of {path.source}")
     flows = {name: system.integrals[name] for name in problem.integrals}
     for name, flow in flows.items():
         if not all(_has_a_trend(part, late) for part in _of_time(flow)):

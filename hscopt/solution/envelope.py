@@ -7,6 +7,7 @@ import numpy as np
 
 from hscopt.control.mesh import Mesh
 from hscopt.control.system import System
+from hscopt.solution.chosen import is_at_a_limit
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.solution import Solution
@@ -15,7 +16,12 @@ from hscopt.solution.transcription import Transcription
 
 def objective_change(solution: Solution, below: System, above: System) -> float | None:
     """From one model near the solution's to another, to first order. None if either has another form."""
-    known, (first, second) = solution.iterate.problem, map(Problem, (below, above))
+    known = solution.iterate.problem
+    if known.held and (solution.survey.at_edge or is_at_a_limit(solution)):
+        return None  # a chosen delay moves with that edge, which has no multiplier
+    if below.chosen != solution.as_read.chosen or above.chosen != below.chosen:
+        return None
+    first, second = (Problem(system, held=known.held) for system in (below, above))
     if first.fingerprint == second.fingerprint:
         return 0.0
     for problem in (first, second):
@@ -32,7 +38,7 @@ def _lagrangian(problem: Problem, iterate: Iterate) -> float:
     shifts[::3] = problem.system.times - times.edges
     mesh = Mesh(iterate.mesh.scheme, iterate.mesh.edges + np.interp(iterate.mesh.edges, anchors, shifts))
     transcription = Transcription(problem, mesh, iterate.width)
-    x = np.r_[*iterate.values.values(), iterate.scalars]
+    x = transcription.stacked(iterate.values.values(), iterate.scalars)
     values, integrals = transcription.program.values(x), iterate.integral_multipliers
     total = values[0] + integrals @ values[1 : 1 + len(integrals)]
     masses = [*iterate.masses, *iterate.point_multipliers[:, None]]

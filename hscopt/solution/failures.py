@@ -151,7 +151,8 @@ def _elastic(program: Program, rows: Array) -> Program:
     )
     blocks.append(linear_block(selection(size + np.arange(count), size + count), scatter.tocsr()))
     lower, upper = np.r_[program.lower, np.zeros(count)], np.r_[program.upper, np.full(count, np.inf)]
-    return Program(blocks, lower, upper, program.row_lower, program.row_upper)
+    ties = None if program.ties is None else np.r_[program.ties, size + np.arange(count)]
+    return Program(blocks, lower, upper, program.row_lower, program.row_upper, ties)
 
 
 def _worst(places: list[Placement], violations: Array) -> tuple[str | None, Unmet | None]:

@@ -130,7 +130,7 @@ class Trial:
 
     def __init__(self, guess: Iterate, width: float, tolerance: float = 1e-3, budget: int = 1000) -> None:
         problem, mesh = guess.problem, guess.mesh
-        self.guess = guess
+        self.guess = guess = guess.in_steps()
         initial = np.array([guess.values[name][0] for name in problem.states])
         scales = guess.scales[[problem.place[name] for name in problem.states]]
         sizes = np.r_[1e-2 * scales, np.full(problem.first_relation, np.inf)]

@@ -1,7 +1,7 @@
 """An adaptive integrator for the model's delay equations, which shares nothing with the transcription.
 
 It is the method of steps with Dormand and Prince's 5(4) pair (SciPy's tableau, compiled with the
-model's own equations). Lagged states come from its own dense output, and derivatives and algebraic
+model's own equations). What is lagged comes from its own dense output, and derivatives and algebraic
 variables from Newton's method at each stage. A stretch no longer than the shortest delay is integrated
 at a time, and again with its steps split until each meets the tolerance.
 """
@@ -15,16 +15,19 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import RK45
 
-from hscopt.control.lags import echoes
+from hscopt.control.lag_maps import is_past
+from hscopt.control.lags import Lag, echoes
 from hscopt.control.polynomials import hair
+from hscopt.control.system import Path
 from hscopt.control.trees import At, Total
 from hscopt.nlp.backends import tick
 from hscopt.nlp.kernel import Kernel
 from hscopt.nlp.symbolic import Array, Batch, column
 from hscopt.solution.problem import Problem
 
+_AT_ONCE = 2048  # times; a density makes hundreds of each
 _STAGES = np.r_[RK45.C, 1.0]
-_NEWTON_STEPS = 10
+_NEWTON_STEPS, _POWERS = 10, np.arange(1, 5)[:, None]
 
 
 class IntegrationError(Exception):
@@ -36,8 +39,13 @@ class IntegrationError(Exception):
 
 
 @lru_cache(maxsize=64)
-def _compile(kernel: Kernel, states: Any, rates: Any, unknowns: Any, equations: Any, sums: int) -> Any:
-    """(complete, step). The constants of both are followed by each equation's right-hand side."""
+def _compile(
+    kernel: Kernel, states: Any, rates: Any, unknowns: Any, equations: Any, sums: int, kept: Any
+) -> Any:
+    """(complete, step). The constants of both are followed by each equation's right-hand side.
+
+    A step integrates the rates, the first formulas (`sums`), and the algebraic variables that are `kept`.
+    """
     function = kernel.value.function
     z, c = ca.SX.sym("z", kernel.inputs), ca.SX.sym("c", function.numel_in(1) + len(equations))
     own = c[: function.numel_in(1)]
@@ -51,15 +59,17 @@ def _compile(kernel: Kernel, states: Any, rates: Any, unknowns: Any, equations: 
             solved[list(unknowns)] = 0
         for _ in range(1 if linear else _NEWTON_STEPS):
             solved[list(unknowns)] -= newton(solved, c)
-    slope = column([*(solved[rate] for rate in rates), function(solved, own)[:sums]])
+    slope = column(
+        [*(solved[rate] for rate in rates), function(solved, own)[:sums], *(solved[k] for k in kept)]
+    )
     stage = ca.Function("stage", [z, c], [slope], {"cse": True})
-    now, known = ca.SX.sym("now", len(states) + sums), ca.SX.sym("known", z.numel() + c.numel())
+    now, known = ca.SX.sym("now", slope.numel()), ca.SX.sym("known", z.numel() + c.numel())
     arguments = known[: z.numel()]
     if states:
         arguments[list(states)] = now[: len(states)]
     stage = ca.Function("stage", [now, known], [stage(arguments, known[z.numel() :])])
 
-    x, h = ca.SX.sym("x", len(states) + sums), ca.SX.sym("h")
+    x, h = ca.SX.sym("x", slope.numel()), ca.SX.sym("h")
     given = ca.SX.sym("given", z.numel() + c.numel(), len(_STAGES))
     slopes, reached = ca.SX(x.numel(), 0), x
     for number, row in enumerate([*RK45.A, RK45.B]):
@@ -80,6 +90,8 @@ class Dynamics:
         self.problem, self._width = problem, width
         self.states = [problem.place[name] for name in problem.states]
         self.rates = [problem.place[problem.rate_of[name]] for name in problem.states]
+        delayed = {path.source for path in problem.lags}
+        self.kept = [problem.place[name] for name in problem.determined if name in delayed]
         self._complete, self.step = _compile(
             problem.running.kernel,
             tuple(self.states),
@@ -87,6 +99,7 @@ class Dynamics:
             tuple(problem.place[name] for name in problem.determined),
             tuple(problem.first_relation + index for index in problem.equations),
             problem.first_relation,
+            tuple(self.kept),
         )
 
     def constants(self, times: Array) -> Array:
@@ -125,25 +138,33 @@ class Simulation:
         self._problem, self._sizes, self._tolerance = problem, sizes, tolerance
         start, end = edges[0], edges[-1]
         self._hair, self._count = hair(start, end), len(initial)
-        self._lags: dict[float, list[tuple[int, int]]] = {}  # by delay: each lag's slot, and its state
-        for lag in problem.lags:
-            if lag.source in problem.states:
-                pair = (problem.place[lag.name], problem.states.index(lag.source))
-                self._lags.setdefault(lag.delay, []).append(pair)
-        shortest = min(self._lags, default=np.inf)
-        stretch = min(max(shortest, (end - start) / 400), (end - start) / 4)
+        kept, self._spacing = self._dynamics.kept, float(np.median(np.diff(edges))) / 4
+        own = [*self._dynamics.states, *kept]
+        self._lags: dict[Lag, list[Path]] = {}
+        for path in (path for path in problem.lags if problem.place[path.source] in own):
+            self._lags.setdefault(path.lag, []).append(path)
+        self._column = {problem.paths[place].name: column for column, place in enumerate(own)}
+        shortest = min((lag.shortest for lag in self._lags), default=np.inf)
+        vanishes = any(lag.shortest < lag.reach / 4 for lag in self._lags)
+        least = min(8 * self._spacing, (end - start) / 16) if vanishes else 0
+        stretch = min(max(shortest, least, (end - start) / 400), (end - start) / 4)
         self._iterate = stretch > shortest
-        lagged = [lag.delay for lag in problem.lags if lag.source not in problem.states]
-        breaks = np.r_[edges, *(edges + delay for delay in lagged), echoes(edges[:1], problem.delays, 4, end)]
+        jumping = {path.lag for path in problem.lags if path.source not in problem.states}
+        felt = echoes(edges[:1], problem.operators, 4, (start, end))
+        breaks = np.r_[edges, *(lag.arrivals(edges) for lag in jumping), felt]
         dates = reviews[0] if reviews else ()
         stops = self._distinct(np.r_[np.arange(start, end, stretch), restarts, dates], start, end)
         breaks = self._distinct(breaks[breaks < end], start, end)
         self._budget = budget + 20 * len(breaks)
 
-        x = np.r_[initial, np.zeros(problem.first_relation)]
+        x, self._sums = np.r_[initial, np.zeros(problem.first_relation + len(kept))], len(sizes)
         self.steps = 0
-        self._edges, self._polynomials = np.zeros(1024), np.zeros((1024, 5, self._count))  # of the steps
-        self._initial = x
+        self._edges, self._polynomials = np.zeros(1024), np.zeros((1024, 5, len(own)))  # of the steps
+        self._initial = np.r_[initial, np.zeros(len(kept))]
+        if kept:
+            times = np.linspace(start + self._hair, end - self._hair, 50)
+            levels = np.nan_to_num(np.abs(self._dynamics.complete(inputs(times), times)[:, kept]), posinf=0)
+            self._sizes = np.r_[sizes, 0.01 * stretch * np.where(levels.any(axis=0), levels.max(axis=0), 1)]
         # One call for the whole horizon is much cheaper than one for each stretch.
         grid = self._distinct(np.r_[breaks, stops], start, end)
         given = self._given(grid[:-1], grid[1:]) if len(grid) < 20_000 and not reviews else None
@@ -154,8 +175,9 @@ class Simulation:
                 reviews[1](x[: self._count])
             if self._is_among(grid[first], restarts):
                 x = np.r_[inputs(grid[first : first + 1])[0, self._dynamics.states], x[self._count :]]
+            x[self._sums :] = 0
             x = self._stretch(x, grid[first : last + 1], None if given is None else given[first:last])
-        self.totals = x[self._count :]
+        self.totals = x[self._count : self._sums]
 
     def _is_among(self, time: float, times: Any) -> bool:
         return len(times) > 0 and bool(np.any(np.abs(np.asarray(times) - time) < 20 * self._hair))
@@ -246,21 +268,36 @@ class Simulation:
         self.steps = last = first + len(starts)
         if last >= len(self._edges):
             self._edges = np.resize(self._edges, 2 * last)
-            self._polynomials = np.resize(self._polynomials, (2 * last, 5, self._count))
-        self._edges[first : last + 1], self._polynomials[first:last, 0] = grid, starts[:, : self._count]
+            self._polynomials = np.resize(self._polynomials, (2 * last, *self._polynomials.shape[1:]))
+        self._edges[first : last + 1], count, stored = grid, self._count, self._polynomials[first:last]
         with np.errstate(all="ignore"):
-            dense = RK45.P.T @ slopes[:, :, : self._count] * (grid[1:] - grid[:-1])[:, None, None]
-        self._polynomials[first:last, 1:] = dense if np.isfinite(dense).all() else np.nan_to_num(dense)
+            dense = RK45.P.T @ slopes
+            dense = dense if np.isfinite(dense).all() else np.nan_to_num(dense)
+            stored[:, 0, :count] = starts[:, :count]
+            stored[:, 1:, :count] = dense[:, :, :count] * (grid[1:] - grid[:-1])[:, None, None]
+            # An algebraic variable is the slope of its integral, whose error the steps control.
+            stored[:, :4, count:], stored[:, 4, count:] = dense[:, :, self._sums :] * _POWERS, 0
 
     def _own_lags(self, z: Array, times: Array) -> None:
-        for delay, pairs in self._lags.items():
-            inside, (slots, states) = times - delay >= self._problem.system.start, zip(*pairs, strict=True)
-            if len(rows := inside.nonzero()[0]):
-                z[rows[:, None], slots] = self.states(times[rows] - delay)[:, states]
+        problem, start = self._problem, self._problem.system.start
+        for lag, paths in self._lags.items():
+            slots, columns = [problem.place[p.name] for p in paths], [self._column[p.source] for p in paths]
+            for first in range(0, len(times), _AT_ONCE):
+                now = times[first : first + _AT_ONCE]
+                rows, ago, weights = lag.rule(now, (start,), self._spacing)
+                own = ~is_past(now[rows] - ago, start, self._hair)
+                values = weights[own, None] * self._own((now[rows] - ago)[own])[:, columns]
+                for slot, path, terms in zip(slots, paths, values.T, strict=True):
+                    known = problem.inherited(path, now) if not own.all() else 0
+                    z[first : first + _AT_ONCE, slot] = np.bincount(rows[own], terms, len(now)) + known
 
     def states(self, times: Array) -> Array:
+        return self._own(times)[:, : self._count]
+
+    def _own(self, times: Array) -> Array:
+        """The states, and the algebraic variables that are delayed."""
         if self.steps == 0:
-            return np.tile(self._initial[: self._count], (len(times), 1))
+            return np.tile(self._initial, (len(times), 1))
         step = self._edges[1 : self.steps].searchsorted(times)
         left = self._edges[step]
         shares = np.minimum(np.maximum((times - left) / (self._edges[step + 1] - left), 0), 1)

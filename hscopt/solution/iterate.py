@@ -1,14 +1,18 @@
 """Values and multipliers on a mesh, as functions of time."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from hscopt.control.lag_maps import is_past
+from hscopt.control.lags import Lag, Spread
 from hscopt.control.mesh import Mesh
+from hscopt.control.system import Path
 from hscopt.control.trees import At
 from hscopt.nlp.symbolic import Array
+from hscopt.solution.lagging import mean_of_past
 from hscopt.solution.problem import Problem
 
 
@@ -101,33 +105,63 @@ class Iterate:
         problem, inner = self.problem, times if inner is None else inner
         z = np.empty((len(times), len(problem.slots)))
         z[:, len(problem.paths) :] = self.scalars
-        for delay, (places, sources, polynomials) in self._polynomials.items():
-            earlier = inner - delay
-            found = self.mesh.evaluate(polynomials, times - delay, earlier)
-            if plain := [k for k, source in enumerate(sources) if problem.paths[source].kind == "plain"]:
-                lower, upper = problem.box(np.maximum(earlier, self.mesh.edges[0]), np.take(sources, plain))
-                found[:, plain] = np.minimum(np.maximum(found[:, plain], lower), upper)
-            z[:, places] = found
-        for lag in problem.lags:
-            if (before := inner - lag.delay < self.mesh.edges[0]).any():
-                z[before, problem.place[lag.name]] = lag.past(inner[before] - lag.delay)
+        for lag, (places, sources, polynomials) in self._polynomials.items():
+            if isinstance(lag, Spread):
+                z[:, places] = self.mesh.evaluate(polynomials, times, inner)
+            elif lag is None:
+                z[:, places] = self._within_bounds(polynomials, sources, times, inner)
+            else:
+                rows, ago, weights = lag.rule(inner)
+                found = self._within_bounds(polynomials, sources, times[rows] - ago, inner[rows] - ago)
+                past = is_past(inner[rows] - ago, self.mesh.edges[0], self.mesh.hair)
+                found = np.where(past[:, None], 0, weights[:, None] * found)
+                z[:, places] = found.reshape(len(rows) // max(len(times), 1), len(times), len(places)).sum(
+                    axis=0
+                )
+        if len(early := np.flatnonzero(inner <= self._inherits_until)):
+            for path in problem.lags:
+                z[early, problem.place[path.name]] += problem.inherited(path, inner[early])
         return z
 
     @cached_property
-    def _polynomials(self) -> dict[float, tuple[list[int], list[int], Array]]:
-        """By delay: the slots that have it, those that they read, and the polynomials of the latter."""
+    def _inherits_until(self) -> float:
+        return self.mesh.edges[0] + max((lag.reach for lag in self.problem.operators), default=-np.inf)
+
+    def _within_bounds(self, polynomials: Array, sources: list[int], times: Array, inner: Array) -> Array:
+        problem, found = self.problem, self.mesh.evaluate(polynomials, times, inner)
+        if plain := [k for k, source in enumerate(sources) if problem.paths[source].kind == "plain"]:
+            lower, upper = problem.box(np.maximum(inner, self.mesh.edges[0]), np.take(sources, plain))
+            found[:, plain] = np.minimum(np.maximum(found[:, plain], lower), upper)
+        return found
+
+    @cached_property
+    def _polynomials(self) -> dict[Lag | None, tuple[list[int], list[int], Array]]:
+        """By lag: the slots that have it, those that they read, and the polynomials of the latter. Under a
+        density they are the polynomials of the weighted mean."""
         problem, mesh = self.problem, self.mesh
         table = np.zeros((len(mesh.widths), len(mesh.scheme.points) + 1, len(problem.paths)))
         for kind in ("state", "rate", "plain"):
             if paths := [path for path in problem.paths if path.kind == kind]:
                 stored = np.array([self.values[path.source or path.name] for path in paths]).T
                 table[:, :, [problem.place[path.name] for path in paths]] = mesh.polynomials(kind, stored)
-        groups: dict[float, list[tuple[int, int]]] = {}
-        for place, path in enumerate(problem.paths):
-            source = problem.place[path.source] if path.kind == "lag" else place
-            groups.setdefault(path.delay, []).append((place, source))
-        pairs = {delay: [list(part) for part in zip(*group, strict=True)] for delay, group in groups.items()}
-        return {delay: (places, sources, table[:, :, sources]) for delay, (places, sources) in pairs.items()}
+        groups: dict[Lag | None, list[Path]] = {}
+        for path in problem.paths:
+            groups.setdefault(path.lag if path.kind == "lag" else None, []).append(path)
+        found = {}
+        for lag, paths in groups.items():
+            places = [problem.place[path.name] for path in paths]
+            sources = [problem.place[path.source] for path in paths] if lag else places
+            polynomials = table[:, :, sources]
+            if isinstance(lag, Spread):
+                read = [problem.paths[source] for source in sources]
+                polynomials = np.dstack([mean_of_past(mesh, lag, p.kind, self.values[p.name]) for p in read])
+            found[lag] = places, sources, polynomials
+        return found
+
+    def in_steps(self) -> "Iterate":
+        """With each stepwise path at its mean over each period."""
+        means = {p.name: self.mesh.period_means(p.steps, self.values[p.name]) for p in self.problem.stepped}
+        return replace(self, values=self.values | means) if means else self
 
     @cached_property
     def at_points(self) -> Array:

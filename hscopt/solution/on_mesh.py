@@ -157,6 +157,8 @@ def column_sizes(transcription: Transcription, guess: Iterate) -> Array:
     sizes = np.empty(transcription.size)
     for name, columns in transcription.columns.items():
         sizes[columns] = guess.scales[guess.problem.place[name]]
+    memory = transcription.memory
+    sizes[memory.columns] = guess.scales[[guess.problem.place[name] for name in memory.sources]]
     sizes[transcription.size - len(guess.scalars) :] = guess.scales[len(guess.problem.paths) :]
     return sizes
 

@@ -21,6 +21,8 @@ class Survey:
     others: tuple[Solution, ...] = ()  # the other local optima, best first; most are rough and unchecked
     convex: bool = False  # so that a local optimum is global
     undetermined: tuple[tuple[str, float], ...] = ()  # scalars, with other values that are as good
+    at_edge: bool = False  # whether a chosen delay is as it is because a little further no path is found
+    continuous: float | None = None  # the objective if the stepwise paths could change at any time
 
     def with_undetermined(self, scalars: dict[str, float], best: Solution) -> Survey:
         """Optima that are merely other values of such scalars are not distinct."""

@@ -99,9 +99,10 @@ def _rescaled_delays(problem: Problem) -> list[str]:
     system = problem.system
     return [
         f"{name} rescales time, so the delay of {lag.source} is a share of the horizon "
-        f"({lag.delay / (system.end - system.start):.4g} of it): "
-        f"in real time it is {lag.delay:g} times {name}."
+        f"({lag.lag.reach / (system.end - system.start):.4g} of it{up_to}): "
+        f"in real time it is {lag.lag.reach:g} times {name}{up_to}."
         for name in stretching_scalars(problem)[:1]
         for lag in problem.lags
-        if lag.delay > 0
+        for up_to in [" at most" * (lag.lag.shortest < lag.lag.reach)]
+        if lag.lag.reach > 0
     ]

@@ -1,11 +1,14 @@
 """A System made ready to solve: which variable plays which part, and its compiled formulas."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from hscopt.control.histories import inherited
 from hscopt.control.identity import identity
+from hscopt.control.lags import Varying
 from hscopt.control.system import Path, Relation, System
 from hscopt.control.trees import At, Free, Now, Number, Total, Tree, Variable, linear_terms, op, variables_of
 from hscopt.errors import InputError
@@ -21,10 +24,26 @@ class Problem:
     The variables at one time are `slots`: the paths, then the scalars (variables without time, and
     integrals that are more than a term of the objective). `running` gives from them the objective's
     integrand, the integrands of those integrals, and the body of every relation. A model that is not
-    `complete` may still be given its objective and its initial conditions.
+    `complete` may still be given its objective and its initial conditions. The variables on which a delay
+    depends are `held` at given values: they are constants in `system`, though not as it was `stated`.
+    If they are `loose`, they are constants in the delays alone.
     """
 
-    def __init__(self, system: System, complete: bool = True) -> None:
+    def __init__(
+        self,
+        system: System,
+        complete: bool = True,
+        held: Mapping[str, float] | None = None,
+        loose: bool = False,
+    ) -> None:
+        self.stated, self.held, self.loose = system, dict(held or {}), loose
+        if any(isinstance(path.lag, Varying) for path in system.paths.values()):
+            system = system.holding(self.held, loose)
+        for name in system.chosen:
+            raise InputError(
+                f"a delay depends on the variable {name}, which only solve, compare, sweep and uncertainty "
+                f"can choose; for anything else give it a value, as in m.{name}.fix(VALUE)"
+            )
         self.system, self.sign, self.notes = system, system.sign, list(system.notes)
         self.relations = system.relations
         cost, rest = self._split_objective()
@@ -91,7 +110,11 @@ class Problem:
         self.states = [path.name for path in self.paths if path.kind == "state"]
         self.stored = [path for path in self.paths if path.kind in ("state", "plain")]
         self.lags = [path for path in self.paths if path.kind == "lag"]
-        self.delays = sorted({path.delay for path in self.lags if 0 < path.delay < system.end - system.start})
+        self.operators = list(dict.fromkeys(path.lag for path in self.lags))
+        self.delays = sorted(
+            {d for lag in self.operators for d in lag.repeats if d < system.end - system.start}
+        )
+        self.stepped = [path for path in self.stored if path.steps is not None]
         self.rate_of = {path.source: path.name for path in self.paths if path.kind == "rate"}
 
     def _assign_roles(self) -> None:
@@ -108,11 +131,17 @@ class Problem:
                 leaf = Now(path.name)
                 if leaf in present:
                     awkward = (leaf not in explicit) * 4 + (leaf in bounded) * 2 + (leaf != explicit[0])
-                    costs[row, place] = awkward + (0 if path.kind == "rate" else 100)
+                    last_resort = 1e4 * (path.steps is not None)
+                    costs[row, place] = awkward + (0 if path.kind == "rate" else 100) + last_resort
         pairs = [pair for pair in zip(*linear_sum_assignment(costs), strict=True) if costs[pair] < absent]
         self.equations = [equations[row] for row, _ in pairs]
         self.determined = [unknowns[place].name for _, place in pairs]
         self.controls = [path.name for path in unknowns if path.name not in self.determined]
+        for name in (path.name for path in self.stepped if path.name in self.determined):
+            raise InputError(
+                f"{name} cannot be stepwise: the equations determine it, and no control acts on it at once; "
+                "make a control stepwise, or an Expression that has one in it"
+            )
 
     def _is_imposed(self, point: Relation) -> bool:
         leaves = variables_of(point.body)
@@ -146,6 +175,13 @@ class Problem:
         if isinstance(leaves[0], Now):
             return leaves[0] if kinds <= {"state", "plain"} else None
         return leaves[0] if relation not in self.relations and kinds <= {"state"} else None
+
+    def held_like(self, other: "Problem") -> "Problem":
+        return Problem(self.stated, held=other.held, loose=other.loose) if other.held else self
+
+    def inherited(self, path: Path, times: Array) -> Array:
+        """What a lag's history adds to it at the times."""
+        return inherited(path, self.system.start, self.system.end)(times)
 
     def bounds(self, times: Array) -> tuple[Array, Array]:
         """The lower and upper limit of each relation (columns); infinite outside its spans."""
@@ -228,7 +264,7 @@ class Problem:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two problems only if they differ in no more than what they report."""
-        return identity(self.system.without_reports())
+        return identity(self.stated.without_reports())
 
 
 def solve_for_variable(

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 from pyomo.dae import Integral
 
 from hscopt.control.delay import DelayedVar
+from hscopt.control.lags import NO_LAG
 from hscopt.control.pyomo_internals import members_of
 from hscopt.control.rules import integrand
 from hscopt.control.scratch import afresh, listing, scratch
@@ -25,11 +26,9 @@ from hscopt.inputs.formulations import explained
 from hscopt.solution.checks import Check
 from hscopt.solution.formulas import Formulas
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.timing_check import SPREAD, lag_gap, step_gaps
 
 _LIMIT = 1e-6
-_SPREAD = (
-    np.arange(8) + np.arange(1, 9) * 0.618034 % 1
-) / 8  # shares of the horizon, uneven to miss no season
 
 # One thing said at one time: a value, the slack of a limit or the gap in an equation; and its size.
 Statement = tuple[str, float, float]
@@ -46,7 +45,7 @@ def check_reading(model: Any, iterate: Iterate) -> Check:
 
 class _Comparison:
     def __init__(self, model: Any, time: Any, iterate: Iterate, undo: ExitStack) -> None:
-        system = iterate.problem.system
+        system = iterate.problem.stated
         self.model, self.system, self.iterate, self.undo = model, system, iterate, undo
         self.listed, self.hair = list(time), iterate.mesh.hair
         self.declared = set(time.get_finite_elements())  # the listed times but those added later
@@ -57,7 +56,7 @@ class _Comparison:
             self.marks.setdefault(nearest if abs(nearest - listed) < 101 * self.hair else listed, []).append(
                 listed
             )
-        spread = (system.start + (system.end - system.start) * _SPREAD).tolist()
+        spread = (system.start + (system.end - system.start) * SPREAD).tolist()
         # The time of each probe, and the time from which it takes its variables.
         self.probes = {t: t for t in spread} | {
             t: mark for mark in self.marks for t in self._sides(mark, 150)
@@ -89,7 +88,7 @@ class _Comparison:
 
     def _level(self, name: str, time: float | None) -> float:
         path = self.system.paths.get(name)
-        name = path.source if path and path.kind == "lag" and not path.delay else name
+        name = path.source if path and path.kind == "lag" and path.lag == NO_LAG else name
         return self.levels.get((name, time)) or self.levels.setdefault((name, time), arbitrary(Free(name)))
 
     def _assign(self, anchors: dict[float, float]) -> None:
@@ -175,7 +174,8 @@ class _Comparison:
         points: dict[Any, list[Statement]] = defaultdict(list)
         for point in system.points:
             points[point.member or point.name] += self._point(point)
-        unmatched = {relation.name for relation in system.relations} | set(self.functions)
+        unmatched = {r.name for r in system.relations if not r.implied} | set(self.functions)
+        yield from step_gaps(self.model, system)
         objectives: list[Statement] = []
         for where, component in self.slices.items():
             names = _names(where, component)
@@ -218,7 +218,9 @@ class _Comparison:
                 f"{where.name} at t = {time:.6g}",
             )
         if isinstance(component, DelayedVar):
-            yield self._lag(where, component), f"the delay or the history of {where.name}"
+            depth = self.iterate.problem.system.paths[where.name].lag.depth
+            gap = lag_gap(component, where.others, self.system, where.name, depth, self._value)
+            yield gap, f"the delay or the history of {where.name}"
         if component.ctype in (Integral, pyo.Expression):
             return
         # At a single time Pyomo's member is one of our conditions, or else what holds on either side.
@@ -274,15 +276,6 @@ class _Comparison:
         return (
             _statements(facts["lb"], member.value, facts["ub"], False, True) if member.is_continuous() else []
         )
-
-    def _lag(self, where: Slice, component: DelayedVar) -> float:
-        path, given = self.system.paths[where.name], component._history_of(where.others)
-        delay = float(pyo.value(component._delay_of(where.others)))
-        times = self.system.start - delay * _SPREAD[:: 3 if delay else 99]
-        function = callable(given) and not hasattr(given, "is_constant")
-        theirs = [delay, *(float(pyo.value(given(t) if function else given)) for t in times.tolist())]
-        ours = [path.delay, *path.past(times).tolist()]
-        return max(abs(a - b) / (max(map(abs, theirs)) or 1) for a, b in zip(theirs, ours, strict=True))
 
 
 def _names(where: Slice, component: Any) -> list[str]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscopt.control.mesh import RADAU, Mesh, Scheme, uniform_mesh
 from hscopt.control.lags import echoes
+from hscopt.control.mesh import RADAU, Mesh, Scheme, uniform_mesh
 from hscopt.control.polynomials import hair
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
@@ -51,7 +51,7 @@ class Layout:
 
     def mesh(self, problem: Problem, settings: Settings) -> Mesh:
         if settings.elements or settings.scheme.order == 1:
-            return uniform_mesh(settings.scheme, problem.system.times, problem.delays, len(self.grid) - 1)
+            return uniform_mesh(settings.scheme, problem.system.times, problem.operators, len(self.grid) - 1)
         return self.graded(problem)
 
     def graded(self, problem: Problem) -> Mesh:
@@ -59,20 +59,18 @@ class Layout:
 
         A kink in the states echoes forward by each delay, and one in the costates backward.
         """
-        times, delays = problem.system.times, problem.delays
+        times, lags = problem.system.times, problem.operators
         start, end = times[0], times[-1]
         causes = [*times[:-1], *self.switches]
         generations = max(len(self.scheme.points) - 2, 2)  # each is smoother than the last by one derivative
-        backward = [
-            -time
-            for time in echoes([-end], delays, 2, -start)
-            + echoes(-np.array(self.switches), delays, 1, -start)
-        ]
-        backward = backward if problem.system.objective else []
+        backward = []
+        if problem.system.objective:
+            backward = echoes([end], lags, 2, (start, end), back=True)
+            backward += echoes(self.switches, lags, 1, (start, end), back=True)
         marks, spacing = np.array(times), np.diff(self.grid)
         for group, share in (
             (self.switches, 1e-3),
-            (echoes(causes, delays, generations, end), 1e-2),
+            (echoes(causes, lags, generations, (start, end)), 1e-2),
             (backward, 0.05),
         ):
             for time in group:

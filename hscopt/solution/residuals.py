@@ -7,10 +7,12 @@ maximum principle reads
     P'(t) = dl/dx(t) + dl/dx_lag(t + delay)                               (eq. 14-15)
 
 with P given at the end by the terminal payoff and constraints, and jumping where a limit on the
-states binds. The advanced terms vanish once t + delay is past the horizon.
+states binds. The advanced terms vanish once t + delay is past the horizon, and `lagging.advanced` has them
+for other kinds of delay. For a stepwise control the first condition holds as a mean over each period.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.integrator import Dynamics
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.lagging import advanced
 
 _TINY = 1e-300
 
@@ -121,16 +124,20 @@ class Residuals:
 
     @cached_property
     def _slopes(self) -> Array:
-        """`_pull`, with each lag's part added to its source a delay earlier."""
+        """`_pull`, with each lag's advanced term added to its source."""
         problem, iterate = self._problem, self.iterate
         slopes = self._pull(self.z, self.times, self._multipliers)
-        for delay in {lag.delay for lag in problem.lags}:
-            within = self.times + delay < problem.system.end
-            later = self.times[within] + delay
-            advanced = self._pull(iterate.arguments(later), later, iterate.lagrangian_weights(later))
-            for lag in problem.lags:
-                if lag.delay == delay:
-                    slopes[:, within, problem.place[lag.source]] += advanced[:, :, problem.place[lag.name]]
+        for lag in problem.operators:
+            paths = [path for path in problem.lags if path.lag == lag]
+
+            def pull(times: Array, places: Any = tuple(problem.place[path.name] for path in paths)) -> Array:
+                found = self._pull(iterate.arguments(times), times, iterate.lagrangian_weights(times))
+                return np.hstack(list(found[:, :, places]))
+
+            gained = advanced(self._mesh, lag, pull, self.times).T.reshape(3, len(paths), -1)
+            gained[1:] = np.abs(gained[1:])
+            for number, path in enumerate(paths):
+                slopes[:, :, problem.place[path.source]] += gained[:, number]
         return slopes
 
     @cached_property
@@ -149,6 +156,22 @@ class Residuals:
         problem = self._problem
         places = [problem.place[path.name] for path in problem.stored if path.kind == "plain"]
         gradient, terms, curvature = self._slopes[:, :, places] * (self._counted > 0)[:, None]
+        lower, upper = (side[:, places] for side in problem.box(self.times))
+        for path in problem.stepped:
+            own, periods = (
+                places.index(problem.place[path.name]),
+                np.searchsorted(path.steps or (), self.times),
+            )
+            firsts = np.flatnonzero(np.diff(periods, prepend=-1))
+            for part in (gradient, terms, curvature):
+                sums = np.add.reduceat(self._weights * part[:, own], firsts)
+                part[:, own] = (sums / np.add.reduceat(self._weights, firsts))[periods]
+            nodes = problem.box(self._mesh.inner_times, np.array([places[own]]))
+            starts = np.searchsorted(
+                np.searchsorted(path.steps or (), self._mesh.inner_times), periods[firsts]
+            )
+            lower[:, own] = np.maximum.reduceat(nodes[0][:, 0], starts)[periods]
+            upper[:, own] = np.minimum.reduceat(nodes[1][:, 0], starts)[periods]
         factor = self.discount(self.times)[:, None]
         floor = 1e-3 * self.objective_size / (self._weights @ factor) / self.iterate.scales[places]
         size = terms + curvature * self.iterate.scales[places]
@@ -159,7 +182,6 @@ class Residuals:
             self._weights @ np.minimum(terms, 1e50) / (self._weights @ factor),
         )
         size = np.maximum(size, factor * np.maximum(usual, floor))
-        lower, upper = (side[:, places] for side in problem.box(self.times))
         room = np.where(gradient > 0, self.z[:, places] - lower, upper - self.z[:, places])
         return places, np.abs(gradient), np.abs(gradient) / (size + _TINY), np.maximum(room, 0)
 
@@ -288,9 +310,11 @@ def impulses(iterate: Iterate) -> tuple[Array, Array]:
     for leaf, pull in zip(problem.point_slots, slopes[0][0], strict=True):
         if isinstance(leaf, At):
             path = problem.system.paths[leaf.name]
-            name, time = (path.source if path.kind == "lag" else path.name), leaf.time - path.delay
-            if name in problem.states and time > mesh.edges[0] + mesh.hair:
-                pulls[np.searchsorted(times, time - mesh.hair), problem.states.index(name)] += pull
+            if (name := path.source if path.kind == "lag" else path.name) in problem.states:
+                _, ago, shares = path.lag.rule(np.array([leaf.time]), mesh.edges)
+                own = leaf.time - ago > mesh.edges[0] + mesh.hair
+                rows = np.searchsorted(times, leaf.time - ago[own] - mesh.hair)
+                np.add.at(pulls[:, problem.states.index(name)], rows, pull * shares[own])
     return times, pulls
 
 

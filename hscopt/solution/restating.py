@@ -11,8 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hscopt.control.conversion import to_pyomo
-from hscopt.control.polynomials import Array
 from hscopt.control.mesh import Mesh
+from hscopt.control.polynomials import Array
 from hscopt.control.slices import Slice, is_active
 from hscopt.control.system import NO_LOWER, NO_UPPER, Path, Relation
 from hscopt.control.timeline import Timeline
@@ -47,15 +47,16 @@ class Restater:
         self._inner = dict(zip(mesh.times[marked].tolist(), mesh.inner_times[marked].tolist(), strict=True))
         self._strays = [time for time in listed if time not in set(system.times)]  # off by rounding
 
-    def integrand(self, name: str, own: Any, time: float) -> Any:
-        if time not in self._inner or self._says(own, time, self._system.integrals[name], self._inner[time]):
+    def inside(self, tree: Tree, own: Any, time: float) -> Any:
+        """An integrand or an Expression at a collocation point, as it is inside that point's element."""
+        if time not in self._inner or self._says(own, time, tree, self._inner[time]):
             return own
-        return self._expression(self._system.integrals[name], time, self._inner[time])
+        return self._expression(tree, time, self._inner[time])
 
-    def history(self, path: Path, times: Array) -> list[Any]:
+    def constant_history(self, path: Path) -> Any:
         if isinstance(path.history, tuple) and not has_time(path.history):
-            return [self._expression(path.history, np.nan, np.nan)] * len(times)
-        return path.past(times).tolist()
+            return self._expression(path.history, np.nan, np.nan)
+        return None
 
     def constraint(self, name: str, restated: Any) -> None:
         relations = [r for r in self._system.relations if r.name == name]

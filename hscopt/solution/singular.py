@@ -26,6 +26,7 @@ def linear_controls(problem: Problem) -> list[str]:
         return []
     if any(relation.equality and not relation.always for relation in problem.relations):
         return []  # in its years such an equation determines a control too, and that one may be curved
+    curved |= {path.name for path in problem.stepped}  # these cannot ring
     return [path.name for path in problem.stored if path.name in problem.controls and path.name not in curved]
 
 
@@ -64,7 +65,8 @@ def damping_strengths(guess: Iterate, objective_size: float) -> dict[str, float]
     lower, upper = problem.box(mesh.inner_times)
     ranges = np.where(np.isfinite(upper - lower), upper - lower, 0).max(axis=0)
     sizes = np.maximum(guess.scales, np.minimum(ranges, 4 * guess.scales))
-    return {name: cost / sizes[problem.place[name]] ** 2 for name in problem.controls if name in guess.values}
+    names = [path.name for path in problem.stored if path.name in problem.controls and path.steps is None]
+    return {name: cost / sizes[problem.place[name]] ** 2 for name in names}
 
 
 def slope_penalty(transcription: Transcription, guess: Iterate, aids: Aids) -> list[Block]:

@@ -31,6 +31,7 @@ _PUBLIC = (
     *("horizon", "states", "controls", "names", "values", "table", "integral", "history"),
     *("costate", "multiplier", "shadow_prices", "discount_factor", "spans_at_zero", "last_time_below"),
     *("parameters", "infinite"),
+    *("stepwise", "steps", "continuous_objective"),
     *("starts", "optima", "optimality", "undetermined"),
 )
 
@@ -60,7 +61,8 @@ class Solution:
         """This solution as that of a problem that differs only in what it reports."""
         work.solver = self.work.solver
         survey = replace(self.survey, others=tuple(other.of(problem, work) for other in self.survey.others))
-        return replace(self, iterate=replace(self.iterate, problem=problem), work=work, survey=survey)
+        iterate = replace(self.iterate, problem=problem.held_like(self.iterate.problem))
+        return replace(self, iterate=iterate, work=work, survey=survey)
 
     @property
     def starts(self) -> int:
@@ -99,7 +101,7 @@ class Solution:
     @property
     def as_read(self) -> System:
         """The model, before anything was chosen for solving it."""
-        return self.system
+        return self.iterate.problem.stated
 
     @property
     def infinite(self) -> bool:
@@ -166,7 +168,11 @@ class Solution:
             f"The objective does not determine {name}: {other:.4g} is as good as {self.scalars[name]:.4g}."
             for name, other in self.survey.undetermined
         ]
-        return [*self.iterate.problem.notes, *undetermined, *self._caveats()]
+        edge = [
+            f"{' and '.join(self.as_read.chosen)}: the best value is at the edge of those for which a path is "
+            "found. Costates and shadow prices are for the delay that this gives, held as it is."
+        ] * self.survey.at_edge
+        return [*self.iterate.problem.notes, *undetermined, *edge, *self._caveats()]
 
     def _caveats(self) -> list[str]:
         return caveats(self.iterate, self.checks) + horizon_caveat(self.iterate)
@@ -176,12 +182,13 @@ class Solution:
         """The variables and named expressions over time that can be evaluated."""
         slots = set(self.iterate.problem.slots)
         outputs = [name for name, tree in self.system.outputs.items() if set(variables_of(tree)) <= slots]
-        return [*self.iterate.problem.place, *outputs]
+        return [*(name for name in self.iterate.problem.place if name not in outputs), *outputs]
 
     def _tree(self, name: str) -> Tree:
         if name not in self.names:
             raise InputError(unknown("variable or expression", name, self.names))
-        return self.system.outputs.get(name, Now(name))
+        stepwise = any(path.name == name for path in self.iterate.problem.stepped)
+        return Now(name) if stepwise else self.system.outputs.get(name, Now(name))
 
     def _formulas(self, names: list[str]) -> Formulas:
         return Formulas(map(self._tree, names), self.iterate.problem.slots)
@@ -301,6 +308,24 @@ class Solution:
                 found[name] = float(Formulas([tree], leaves)(z, np.zeros(1))[0, 0])
         return found
 
+    def steps(self, name: str) -> pd.DataFrame:
+        """The periods of a stepwise variable or expression: their `start`, `end` and `value`."""
+        if name not in self.stepwise:
+            raise InputError(unknown("stepwise variable or expression", name, self.stepwise))
+        dates = np.array([self.system.start, *(self.system.paths[name].steps or ()), self.system.end])
+        values = self(name, (dates[1:] + dates[:-1]) / 2)
+        return pd.DataFrame({"start": dates[:-1], "end": dates[1:], "value": values})
+
+    @property
+    def stepwise(self) -> list[str]:
+        """The variables and expressions that a `Stepwise` holds."""
+        return [path.name for path in self.iterate.problem.stepped]
+
+    @property
+    def continuous_objective(self) -> float | None:
+        """The optimum if the `stepwise` ones could change at any time; None if that was not found."""
+        return self.survey.continuous
+
     def spans_at_zero(self, name: str) -> list[tuple[float, float]]:
         """The spans of time in which a quantity that cannot be negative, such as effort, is zero."""
         iterate = self.iterate
@@ -358,7 +383,7 @@ class Solution:
     @property
     def expressions(self) -> list[str]:
         """The named expressions over time that can be evaluated."""
-        return [name for name in self.names if name not in self.iterate.problem.place]
+        return [name for name in self.names if name in self.system.outputs]
 
     @property
     def mesh(self) -> Mesh:

@@ -128,6 +128,7 @@ def cap_the_last_instant(choices: Choices, record: Record) -> Choices:
         elif (
             name not in caps
             and name in iterate.values
+            and iterate.problem.system.paths[name].steps is None
             and peak == sizes[-last:, column].max()
             and _rising(record, column)
         ):

@@ -4,12 +4,14 @@ This is the discretisation of `hscopt.discretize`, from the same operators, with
 object for each point: derivatives and lags are substituted out, and simple relations become bounds.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from hscopt.control.lag_maps import at_points, sampled
 from hscopt.control.mesh import Mesh
 from hscopt.control.system import Relation
 from hscopt.control.trees import At, Slot, Total, Variable, op
@@ -18,6 +20,7 @@ from hscopt.nlp.program import Block, Point, Program, selection
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.angles import unwound
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.memory import Memory
 from hscopt.solution.problem import Problem, solve_for_variable
 
 
@@ -43,20 +46,47 @@ class Transcription:
         grids = [mesh.state_times if path.kind == "state" else mesh.times for path in problem.stored]
         ends = np.cumsum([0, *map(len, grids)])
         self.columns = {path.name: slice(*ends[i : i + 2]) for i, path in enumerate(problem.stored)}
-        self._first_scalar, self.size = int(ends[-1]), int(ends[-1]) + len(problem.scalars)
-        self.column_times = np.concatenate([*grids, np.full(len(problem.scalars), -np.inf)])
+        self.memory = memory = Memory(problem, mesh, self.columns, int(ends[-1]))
+        self._first_scalar, self.size = memory.columns.stop, memory.columns.stop + len(problem.scalars)
+        self.column_times = np.concatenate([*grids, memory.times, np.full(len(problem.scalars), -np.inf)])
         self._row_count = len(problem.integrals)
         self.placements = self._place_relations()
         self.point_placements = self._place_points()
+        self._memory_rows = self._row_count + np.arange(len(memory.offset))
+        self._row_count += len(memory.offset)
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         row_lower, row_upper = np.zeros(self._row_count), np.zeros(self._row_count)
+        row_lower[self._memory_rows] = row_upper[self._memory_rows] = memory.offset
         for place in self.all_placements:
             if place.columns is None:
                 row_lower[place.rows], row_upper[place.rows] = place.lower, place.upper
             else:
                 lower[place.columns] = np.maximum(lower[place.columns], place.lower)
                 upper[place.columns] = np.minimum(upper[place.columns], place.upper)
-        self.program = Program(self._blocks(), lower, upper, row_lower, row_upper)
+        self._own_bounds, ties = (lower, upper), self._ties()
+        if ties is not None:
+            lower, upper = lower.copy(), upper.copy()
+            np.maximum.at(lower, ties, self._own_bounds[0])
+            np.minimum.at(upper, ties, self._own_bounds[1])
+            lower, upper = lower[ties], upper[ties]
+        self.program = Program(self._blocks(), lower, upper, row_lower, row_upper, ties)
+
+    def _ties(self) -> Array | None:
+        """Each column of a stepwise path is tied to the first of its period."""
+        ties = np.arange(self.size)
+        for path in self.problem.stepped:
+            periods, columns = (
+                np.searchsorted(path.steps or (), self.mesh.inner_times),
+                self.columns[path.name],
+            )
+            ties[columns] = columns.start + periods.searchsorted(periods)
+        return ties if self.problem.stepped else None
+
+    def stacked(self, values: Iterable[Array], scalars: Array) -> Array:
+        """All the columns, from those of the stored paths and the scalars."""
+        x = np.concatenate([*values, np.zeros(len(self.memory.offset)), scalars])
+        self.memory.fill(x)
+        return x
 
     @property
     def all_placements(self) -> list[Placement]:
@@ -136,11 +166,11 @@ class Transcription:
             return self._scalar_rows(leaf, 1), 0.0
         paths = self.problem.system.paths
         path = paths[leaf.name]
-        when = np.array([leaf.time - path.delay])
-        if when[0] < self.mesh.edges[0]:
-            return sparse.csr_array((1, self.size)), float(path.past(when)[0])
-        kind = paths[path.source].kind if path.kind == "lag" else path.kind
-        return self._widen(self.mesh.operator(kind, when), path.source or path.name), 0.0
+        when = np.array([leaf.time])
+        if path.kind != "lag":
+            return self._widen(self.mesh.operator(path.kind, when), path.source or path.name), 0.0
+        row = sampled(self.mesh, path.lag, paths[path.source].kind, when, when)
+        return self._widen(row, path.source), float(self.problem.inherited(path, when)[0])
 
     def _running_arguments(self) -> tuple[Any, Array]:
         problem, mesh = self.problem, self.mesh
@@ -150,9 +180,15 @@ class Transcription:
         }
         maps = []
         for place, path in enumerate(problem.paths):
+            if path.name in self.memory.values:
+                maps.append(selection(self.memory.values[path.name], self.size))
+                continue
             if path.kind == "lag":
-                matrix, before, past = mesh.lag(problem.system.paths[path.source].kind, path.delay)
-                offset[:, place] = before @ path.past(past)
+                found = at_points(mesh, path.lag, problem.system.paths[path.source].kind)
+                matrix, offset[:, place] = (
+                    found.weights,
+                    found.combine @ problem.inherited(path, found.samples),
+                )
             else:
                 matrix = operators[path.kind]
             maps.append(self._widen(matrix, path.source or path.name))
@@ -221,6 +257,10 @@ class Transcription:
             blocks.append(
                 linear_block(selection(places, self.size), selection(1 + np.arange(len(places)), outputs, -1))
             )
+        if len(self._memory_rows):
+            own = selection(np.r_[self.memory.columns], self.size)
+            gaps = (own - self.memory.matrix(self.size)).tocsr()
+            blocks.append(linear_block(gaps, selection(1 + self._memory_rows, outputs)))
         return blocks
 
     def iterate(self, x: Array, y: Array | None = None) -> Iterate:
@@ -233,6 +273,8 @@ class Transcription:
             beside = x.copy()
             beside[steep] = x[steep - 1]
             unclaimed[steep] = -program.lagrangian_gradient(beside, y)[steep]
+        if program.ties is not None:
+            unclaimed = self._by_period(unclaimed, program.ties)
         # A fixed value that lies on a bound, such as an empty stock at the end, takes the multiplier.
         point_masses = [self._claim(place, unclaimed, y)[0] for place in self.point_placements]
         masses = [self._claim(place, unclaimed, y) for place in self.placements]
@@ -248,6 +290,16 @@ class Transcription:
             self.width,
             float(program.values(x)[0]),
         )
+
+    def _by_period(self, pushes: Array, ties: Array) -> Array:
+        """Only a period's net push is a multiplier. It is shared out where the period's bound is tightest."""
+        program, net, weights = self.program, np.bincount(ties, pushes, self.size)[ties], np.ones(self.size)
+        for path in self.problem.stepped:
+            weights[self.columns[path.name]] = self.mesh.weights
+        weights *= np.where(
+            net > 0, self._own_bounds[1] == program.upper, self._own_bounds[0] == program.lower
+        )
+        return net * weights / np.bincount(ties, weights, self.size)[ties]
 
     def _claim(self, place: Placement, unclaimed: Array, y: Array) -> Array:
         """A relation's multipliers. A bound takes them out of `unclaimed` where it is the tightest."""
@@ -275,21 +327,24 @@ class Transcription:
 
     def point(self, known: Iterate) -> Point:
         """An iterate on any mesh as a point of the program, with its multipliers if they fit."""
-        x = np.r_[
-            *(known.curve(name)(self.column_times[at]) for name, at in self.columns.items()), known.scalars
-        ]
         same_mesh = (
             np.array_equal(known.mesh.edges, self.mesh.edges) and known.mesh.scheme == self.mesh.scheme
         )
-        if same_mesh:
-            x = np.r_[*(known.values[name] for name in self.columns), known.scalars]
+        values = (
+            known.values[name] if same_mesh else known.curve(name)(self.column_times[at])
+            for name, at in self.columns.items()
+        )
+        x = self.stacked(values, known.scalars)
         for name in () if same_mesh else self.columns.keys() - set(self.problem.states):
             # A polynomial may overshoot to a bound at which the model is not defined: go half the way.
             at, nodes = self.columns[name], known.values[name].reshape(len(known.mesh.widths), -1)
             nodes = nodes[known.mesh.element_of(self.mesh.inner_times)]
             low, high = self.program.lower[at] + nodes.min(axis=1), self.program.upper[at] + nodes.max(axis=1)
             x[at] = np.clip(x[at], low / 2, np.maximum(high, low) / 2)
+        for path in self.problem.stepped:
+            x[self.columns[path.name]] = self.mesh.period_means(path.steps, x[self.columns[path.name]])
         x = np.clip(x, self.program.lower, np.maximum(self.program.upper, self.program.lower))
+        self.memory.fill(x)
         if not known.masses or known.problem.structure != self.problem.structure:
             return Point(x)
         y, z = np.zeros(self._row_count), np.zeros(self.size)
@@ -302,6 +357,8 @@ class Transcription:
                 y[place.rows] = mass[place.active]
             else:
                 z[place.columns] += mass[place.active] * place.slope
+        if len(self._memory_rows):
+            y[self._memory_rows] = self.memory.multipliers(self.program.lagrangian_gradient(x, y))
         return Point(x, y, z)
 
 

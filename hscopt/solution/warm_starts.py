@@ -88,14 +88,14 @@ def revalued(solution: Solution, values: Mapping[str, float]) -> Solution | None
     used = {
         node.name for tree in (problem.cost, *stated) for node in nodes(tree) if isinstance(node, Parameter)
     }
-    if used & values.keys():
+    if used & values.keys() or problem.held:
         return None
 
     def renewed(leaf: Leaf) -> Tree:
         changed = isinstance(leaf, Parameter) and leaf.name in values
         return Parameter(leaf.name, values[leaf.name]) if isinstance(leaf, Parameter) and changed else leaf
 
-    problem.system = replace(
+    problem.stated = problem.system = replace(
         system,
         outputs={name: substitute(tree, renewed) for name, tree in system.outputs.items()},
         parameters={**system.parameters, **values},

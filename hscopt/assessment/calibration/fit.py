@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from scipy.integrate import cumulative_trapezoid
 
 from hscopt.assessment.calibration.evidence import Evidence
-from hscopt.control.lags import echoes
+from hscopt.control.lags import Fixed, echoes
 from hscopt.errors import SolveError
 from hscopt.fishery.case import FisheryCase
 from hscopt.nlp.backends import Outcome
@@ -71,7 +71,7 @@ class _Problem:
             m = self.model = case.formulations.module("calibration").estimation(
                 p, end, evidence.harvest_curve(), evidence.targets, evidence.trends
             )
-            kinks = echoes([start, 0], [p.maturation_delay], 2, end)
+            kinks = echoes([start, 0], [Fixed((p.maturation_delay,))], 2, (start, end))
             off_grid = [t for t in kinks if 0.01 < t / step % 1 < 0.99]
             discretize(m, edges=[*np.arange(start, end, step), *off_grid])
         m.effort_cost.fixed = delta == "given"

@@ -114,7 +114,7 @@ class Conditions:
     @cached_property
     def lags(self) -> dict[int, Lag]:
         """By their places among the slots."""
-        return {self.problem.place[path.name]: Lag.of(path) for path in self.problem.lags}
+        return {self.problem.place[path.name]: Lag.of(path, self.time) for path in self.problem.lags}
 
     @cached_property
     def is_rate(self) -> Array:

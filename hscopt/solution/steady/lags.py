@@ -1,9 +1,11 @@
-"""All that the study of steady states knows of a lag. A new kind of delay is added here alone."""
+"""All that the study of steady states knows of a lag."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from hscopt.control import lags
 from hscopt.control.system import Path
 from hscopt.nlp.symbolic import Array
 
@@ -12,20 +14,27 @@ from hscopt.nlp.symbolic import Array
 class Lag:
     """How a lag reads the past of its source in the long run."""
 
-    delay: float
+    lag: lags.Lag
+    time: float
 
     @classmethod
-    def of(cls, path: Path) -> "Lag":
-        return cls(path.delay)
+    def of(cls, path: Path, time: float) -> "Lag":
+        return cls(path.lag, time)
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        return self.lag.rule(np.array([self.time]))[1:]
 
     def transfer(self, rate: Array) -> Array:
         """The lag over its source, where the source is exp(rate t). The rate may be complex."""
-        return np.exp(-rate * self.delay)
+        ago, weights = self._rule
+        return np.exp(-np.multiply.outer(rate, ago)) @ weights
 
     def slope(self, rate: Array) -> Array:
         """The derivative of `transfer`."""
-        return -self.delay * self.transfer(rate)
+        ago, weights = self._rule
+        return -np.exp(-np.multiply.outer(rate, ago)) @ (weights * ago)
 
     def quadrature(self) -> tuple[Array, Array]:
         """How long ago it reads, and with what weights. This only suggests roots, so it may be rough."""
-        return np.array([self.delay]), np.ones(1)
+        return self._rule

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hscopt.control.lags import Varying
 from hscopt.control.system import Relation, System
 from hscopt.control.trees import (
     ONE,
@@ -64,6 +65,11 @@ def at_times(problem: Problem, times: Array, scalars: tuple[float, ...] | None =
     relations, costs = _samples(found, times)
     for index in np.flatnonzero(_differs(relations).any(axis=0)):
         return problem.relations[index].label
+    for path in problem.lags:
+        if isinstance(path.lag, Varying) and np.ptp(delays := path.lag.at(times)) > 1e-9 * delays.max():
+            return f"the delay of {path.source}"
+    for path in problem.stepped:
+        return f"the stepwise {path.name}, which may move only at its dates,"
     if not found.optimised:
         return found
     sizes = np.abs(costs).max(axis=1, initial=0)

@@ -10,6 +10,7 @@ import hscopt
 from hscopt.control.identity import identity
 from hscopt.errors import InputError, SolveError
 from hscopt.inputs.formulations import Formulations
+from hscopt.solution.driver import first_problem
 from hscopt.solution.problem import Problem
 from hscopt.studies.case import Case
 
@@ -19,7 +20,7 @@ _FORMAT = 3  # of a journal's answers
 def problem_of(case: Case, target: str) -> Problem:
     subject = case.subject(target)
     with subject.located():
-        return Problem(subject.read())
+        return first_problem(subject.read())
 
 
 def is_shipped(case: Case, targets: Sequence[str]) -> bool:
@@ -45,7 +46,7 @@ def _first_built(probes: Sequence[Case], target: str) -> str | None:
     refusals = []
     for probe in probes:
         try:
-            return identity(problem_of(probe, target).system)
+            return identity(problem_of(probe, target).stated)
         except InputError as error:
             refusals.append(error)
         except SolveError as error:

@@ -52,7 +52,7 @@ class Task:
         answer = self._answer(target) if self.solve else self.failed(target, "unsolved", "")
         if self.identify and "model" not in answer and answer["row"]["status"] != "time_limit":
             with suppress(Exception):  # without a model, the answer is not reused
-                answer["model"] = identity(problem_of(self.case, target).system)
+                answer["model"] = identity(problem_of(self.case, target).stated)
         return answer
 
     def _answer(self, target: str) -> Answer:
