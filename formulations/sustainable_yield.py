@@ -40,11 +40,16 @@ def greatest_steady_harvest(m: pyo.ConcreteModel) -> tuple[float, float]:
                 share.setub(None if v.ub is None else v.ub / unit)
             share.setlb(0 if v is m.crabs[t] or v is m.effort[t] else v.lb and v.lb / unit)
             level[id(v)] = unit * share
-    level |= {id(v): level[id(origin(v))] for v in variables if id(v) not in level}
+
+    def at_rest(expression: Any) -> Any:
+        for v in identify_variables(expression):
+            if id(v) not in level and isinstance(v.parent_component(), DelayedVar):
+                level[id(v)] = at_rest(origin(v))
+        return replace_expressions(expression, level)
 
     for equation in equations:
-        rest.equations.add(replace_expressions(equation.body - equation.upper, level) / size == 0)
-    harvest = replace_expressions(m.harvest[t] / size, level)
+        rest.equations.add(at_rest(equation.body - equation.upper) / size == 0)
+    harvest = at_rest(m.harvest[t] / size)
     rest.objective = pyo.Objective(expr=harvest, sense=pyo.maximize)
     outcome = CompiledModel(rest).solve()
     if not outcome.ok or outcome.objective < 1e-7:
@@ -54,7 +59,7 @@ def greatest_steady_harvest(m: pyo.ConcreteModel) -> tuple[float, float]:
 
 
 def origin(v: Any) -> Any:
-    """The variable of which `v` is the rate or the past, or else `v`."""
+    """The variable or Expression of which `v` is the rate or the past, or else `v`."""
     whole = v.parent_component()
     if isinstance(whole, DerivativeVar):
         return whole.get_state_var()[v.index()]
@@ -82,7 +87,7 @@ def bearing_on_crabs(m: pyo.ConcreteModel, t: float) -> tuple[list[Any], list[An
         v = pending.pop()
         if id(v) not in variables:
             variables[id(v)] = v
-            pending.append(origin(v))
+            pending += unknowns(origin(v))
             if v is origin(v) and v is not m.effort[t]:
                 for equation in [c for c in left if settles(c, v)]:
                     left.remove(equation)

@@ -165,7 +165,7 @@ class System:
             integrals=held(self.integrals),
             objective=self.objective and with_values(self.objective, values),
             outputs=held(self.outputs),
-            scalars=held({name: Free(name) for name in values} | self.scalars),
+            scalars=held({**{name: Free(name) for name in values}, **self.scalars}),
         )
 
     def without_steps(self) -> "System":

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from hscopt.fishery.parameters import Parameters
@@ -58,6 +59,17 @@ def outcomes(solution: Solution, p: Parameters) -> dict[str, Outcome]:
         "long_run": {"t": end / 2, **levels},
         "lowest_knots": solution.lowest("knots", 0, years),
     }
+
+
+def quotas(solution: Solution, first_year: float) -> pd.DataFrame | None:
+    """A row a year, as `harvest_schedule` reads it. None unless the harvest changes only between years."""
+    if "harvest" not in solution.stepwise or (solution.steps("harvest")["start"] % 1).any():
+        return None
+    years = np.arange(math.ceil(solution.horizon[1]))
+    clock = {"t": years} if first_year % 1 else {"year": years + int(first_year)}
+    harvests = solution("harvest", years)
+    closed = harvests < 1e-7 * max(harvests.max(), 1)  # what the solver leaves of zero
+    return pd.DataFrame(clock | {"quota (million crabs)": np.where(closed, 0, harvests)})
 
 
 def trajectory(solution: Solution, table: pd.DataFrame, plan: str, first_year: float) -> pd.DataFrame:

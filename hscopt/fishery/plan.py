@@ -117,6 +117,12 @@ class Plan(Subject):
                 tables["shadow_price"] = decomposition(solution, path["t"].to_numpy(), opening)
         return tables
 
+    def decisions(self, solution: Solution) -> dict[str, pd.DataFrame]:
+        quotas = outcomes.quotas(solution, self.bay.parameters.first_year)
+        if quotas is None:
+            return super().decisions(solution)
+        return {"quotas": quotas} | (super().decisions(solution) if len(solution.stepwise) > 1 else {})
+
     def focus(self, solution: Solution) -> Focus:
         if not is_fishery(solution):
             return super().focus(solution)

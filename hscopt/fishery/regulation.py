@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hscopt.control.mesh import RADAU
+from hscopt.control.stepwise import Stepwise
 from hscopt.errors import InputError, SolveError
 from hscopt.fishery import PLANS
 from hscopt.fishery.bay import Bay, level_name
@@ -73,19 +74,25 @@ def apply(bay: Bay, target: str, m: Any) -> None:
             initial = instruments.initial_harvest
             initial = rules.last_open_access_harvest(p) if initial == "open-access" else initial
             rules.limit_harvest_change(m, limits["harvest_change_limit"], initial)
-    elif limits:
-        raise InputError(
-            f"{next(iter(limits))} cannot bind a model that has no objective and sets its own effort"
-        )
+        if instruments.quota_years:
+            years = _declare(m, "quota_years", instruments.quota_years, pyo.PositiveIntegers)
+            m.add_component(_unused(m, "quotas"), Stepwise(m.harvest, every=years))
+    elif limits or instruments.quota_years:
+        name = next(iter(limits), "quota_years")
+        raise InputError(f"{name} cannot bind a model that has no objective and sets its own effort")
     share = instruments.rents_dissipated.get(target, instruments.rents_dissipated.get(""))
     if share is not None and not fleet:
         rules.dissipate_rents(m, _declare(m, "rents_dissipated", share, pyo.UnitInterval))
 
 
-def _declare(m: Any, name: str, value: float, domain: Any = pyo.NonNegativeReals) -> Any:
+def _unused(m: Any, name: str) -> str:
     if m.component(name) is not None:
         raise InputError(f"the scenario needs the name {name}, which the model already uses; rename that")
-    m.add_component(name, pyo.Param(initialize=value, mutable=True, within=domain))
+    return name
+
+
+def _declare(m: Any, name: str, value: float, domain: Any = pyo.NonNegativeReals) -> Any:
+    m.add_component(_unused(m, name), pyo.Param(initialize=value, mutable=True, within=domain))
     return m.component(name)
 
 
@@ -191,6 +198,8 @@ def _require_reachable_floors(bay: Bay, until: float) -> None:
     if not floors or min(spans[0][0] for spans in floors.values()) > until:
         return
     path = _simulate(bay, lambda m: m.effort.fix(0))
+    if until < math.inf:  # an edited fishery may let some crabs mature sooner
+        until = min([until, *(own.lag.shortest for own in path.system.paths.values() if own.kind == "lag")])
     for name, spans in floors.items():
         stock, words = FLOORS[name], "crabs" if name == "crab_floor" else "red knots"
         for start, end, level in spans:

@@ -176,10 +176,10 @@ class _Choice:
             valleys = sorted((at for at in valleys if costs[at] < np.inf), key=costs.__getitem__)
         if not valleys:
             return [self._forced(first)]
-        return [self._between(*grid[beside(at)], grid[at]) for at in valleys[:_MOST_VALLEYS]]
+        return [self._between(grid[beside(at)], grid[at]) for at in valleys[:_MOST_VALLEYS]]
 
-    def _between(self, low: float, high: float, best: float) -> Solution | None:
-        size = self._sizes(np.array([best]))[0]
+    def _between(self, ends: Array, best: float) -> Solution | None:
+        (low, high), size = ends, self._sizes(np.array([best]))[0]
         if max(self.cost(low), self.cost(high)) == np.inf and (forced := self._forced(np.array([best]))):
             return forced
         inward = best + _STEP * size * (1 if best == low else -1)

@@ -139,7 +139,7 @@ def _searched(attempts: Attempts, start: Solution | Sequence[Solution] | None) -
     survey = solution.survey.with_undetermined(dict(solution.survey.undetermined) | flat, solution)
     if continuous and problem.sign * ((solution.objective or 0) - (continuous.objective or 0)) < 0:
         continuous = _continuous(attempts, solution)  # the steps led to a better basin
-    return replace(solution, survey=replace(survey, continuous=continuous and continuous.objective))
+    return replace(solution, survey=replace(survey, continuous=continuous.objective if continuous else None))
 
 
 def _continuous(attempts: Attempts, start: Solution | None = None) -> Solution | None:

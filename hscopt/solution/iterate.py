@@ -3,14 +3,19 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import poly2cheb
 
+from hscopt.control.clock import Clock
 from hscopt.control.lag_maps import is_past
 from hscopt.control.lags import Lag, Spread
 from hscopt.control.mesh import Mesh
+from hscopt.control.series import Series
 from hscopt.control.system import Path
-from hscopt.control.trees import At
+from hscopt.control.trees import TIME, At, Data
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.lagging import mean_of_past
 from hscopt.solution.problem import Problem
@@ -25,7 +30,9 @@ class Curve:
     values: Array
     outside: tuple[float, float] | None = None  # before and after the mesh, in place of extrapolation
 
-    def __call__(self, t: float | Array, inner: Array | None = None) -> Array:
+    def __call__(self, t: Any, inner: Array | None = None) -> Any:
+        if isinstance(t, Clock) and t.tree == TIME:  # in a rule that is being read, it is exact as a table
+            return Clock(t.moment, Data(self._series), float(self(t.value)), np.nan)
         times = np.atleast_1d(np.asarray(t, dtype=float))
         found = self.mesh.evaluate(self._polynomials, times, inner)[:, 0]
         if self.outside:
@@ -35,6 +42,14 @@ class Curve:
     @cached_property
     def _polynomials(self) -> Array:
         return self.mesh.polynomials(self.kind, self.values[:, None])
+
+    @cached_property
+    def _series(self) -> Series:
+        edges, columns = self.mesh.edges, [poly2cheb(own) for own in self._polynomials[:, :, 0]]
+        if self.outside:
+            edges = np.r_[edges[0] - 1, edges, edges[-1] + 1]
+            columns = [np.array(self.outside[:1]), *columns, np.array(self.outside[1:])]
+        return Series(list(pairwise(edges)), columns)
 
     @cached_property
     def fingerprint(self) -> str:

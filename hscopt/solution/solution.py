@@ -168,11 +168,16 @@ class Solution:
             f"The objective does not determine {name}: {other:.4g} is as good as {self.scalars[name]:.4g}."
             for name, other in self.survey.undetermined
         ]
-        edge = [
-            f"{' and '.join(self.as_read.chosen)}: the best value is at the edge of those for which a path is "
-            "found. Costates and shadow prices are for the delay that this gives, held as it is."
-        ] * self.survey.at_edge
-        return [*self.iterate.problem.notes, *undetermined, *edge, *self._caveats()]
+        return [*self.iterate.problem.notes, *undetermined, *self._timing(), *self._caveats()]
+
+    def _timing(self) -> list[str]:
+        if self.survey.at_edge:
+            return [
+                f"{' and '.join(self.as_read.chosen)}: the best value is at the edge of those for which a "
+                "path is found. Costates and shadow prices are for the delay that this gives, held as it is."
+            ]
+        unknown = self.stepwise and self.verified and self.continuous_objective is None
+        return ["Without the steps no verified optimum was found, so their cost is unknown."] * bool(unknown)
 
     def _caveats(self) -> list[str]:
         return caveats(self.iterate, self.checks) + horizon_caveat(self.iterate)

@@ -56,6 +56,7 @@ RESERVED = frozenset(
         "own_tables",
         "sense",
         "infinite",
+        "continuous_control",
     ]
 )
 
@@ -85,6 +86,7 @@ class Row(TypedDict):
     points_per_element: NotRequired[int]
     notes: NotRequired[list[str]]
     infinite: NotRequired[bool]
+    continuous_control: NotRequired[dict[str, float]]  # its `objective`, and the `loss` from stepwise control
 
 
 def published(row: Row) -> dict[str, Any]:
@@ -104,6 +106,8 @@ def figures_of(row: Row, taken: Container[str] = ()) -> dict[str, tuple[Kind, fl
             found[name] = ("outcome", spans_text(value) if isinstance(value, list) else value)
     steady = row.get("steady_state")
     others: list[tuple[Kind, str, float]] = [("scalar", *item) for item in row.get("scalars", {}).items()]
+    if continuous := row.get("continuous_control"):
+        others.append(("scalar", "loss_from_steps", continuous["loss"]))
     if steady:
         others += [("steady state", f"steady_{name}", level) for name, level in steady["values"].items()]
     for kind, name, level in others:

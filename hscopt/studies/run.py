@@ -62,6 +62,9 @@ class Run:
             steady = self.steady_state
             row["outcomes"], row["scalars"] = self.subject.outcomes(solution), solution.scalars
             row["steady_state"] = {"values": steady.values, "costates": steady.costates} if steady else None
+            if (free := solution.continuous_objective) is not None:
+                loss = solution.system.sign * ((solution.objective or 0.0) - free)
+                row["continuous_control"] = {"objective": free, "loss": max(loss, 0.0)}
         return row
 
     @property

@@ -121,7 +121,7 @@ class Subject:
         return {"trajectories": solution.table()}
 
     def tables(self, solution: Solution) -> dict[str, pd.DataFrame]:
-        """The formulation's own tables."""
+        """The formulation's own tables, and that of its stepwise decisions."""
         with self.located():
             own = self._call("tables", solution)
             if not isinstance(own, Mapping) or not all(isinstance(t, pd.DataFrame) for t in own.values()):
@@ -131,10 +131,18 @@ class Subject:
                     raise InputError(
                         f'a table cannot be named "{name}"; choose another name, of a-z, 0-9 and "_"'
                     )
-        return {
+        return self.decisions(solution) | {
             name: table.reset_index(drop=table.index.name is None).rename(columns=str)
             for name, table in own.items()
         }
+
+    def decisions(self, solution: Solution) -> dict[str, pd.DataFrame]:
+        frames = [solution.steps(name).assign(name=name) for name in solution.stepwise]
+        return (
+            {"steps": pd.concat(frames, ignore_index=True)[["name", "start", "end", "value"]]}
+            if frames
+            else {}
+        )
 
     def labels(self, solution: Solution) -> dict[str, str]:
         """The `doc=` of the model's components, and the file's LABELS for its outcomes."""

@@ -10,7 +10,7 @@ import pandas as pd
 from hscopt.errors import InputError, SolveError
 from hscopt.fishery.bay import Bay
 from hscopt.fishery.case import FisheryCase
-from hscopt.fishery.outcomes import LEVELS, NOT_COMPARABLE, present_value, trajectory
+from hscopt.fishery.outcomes import LEVELS, NOT_COMPARABLE, present_value, quotas, trajectory
 from hscopt.fishery.parameters import Parameters
 from hscopt.fishery.scenarios.instruments import FLOORS, Instruments
 from hscopt.solution.settings import Settings
@@ -48,6 +48,7 @@ class Cell:
     figures: dict[str, Any] = field(default_factory=dict)
     limits: dict[str, dict[str, Any]] = field(default_factory=dict)
     path: pd.DataFrame | None = None
+    quotas: pd.DataFrame | None = None
 
     @classmethod
     def without_solution(cls, status: str, reason: str) -> "Cell":
@@ -79,7 +80,8 @@ def solve_cell(task: tuple[FisheryCase, str, Window, bool]) -> Cell:
     limits = {name: _limit(found, case.bay, name, window) for name in case.instruments.limits}
     summary = explain(found)[0] if explained else found.summary
     summary["notes"] = summary["notes"] + _remarks(found, p, path)
-    return Cell(summary, None, _figures(found, p, past, window), limits, path[columns])
+    figures = _figures(found, p, past, window)
+    return Cell(summary, None, figures, limits, path[columns], quotas(found.solution, p.first_year))
 
 
 def open_access_past(case: FisheryCase) -> Run:

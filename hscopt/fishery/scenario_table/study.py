@@ -111,6 +111,10 @@ def scenarios_study(case: FisheryCase, scenarios: Sequence[Scenario], jobs: int 
         if frames:
             table = pd.concat(frames, ignore_index=True)
             tables[name] = table[["scenario", *table.columns[:-1]]]
+    quotas = [(e.scenario.name, plan, cells[e.case, plan].quotas) for e, plan in fitting]
+    if frames := [own.assign(scenario=name, plan=plan) for name, plan, own in quotas if own is not None]:
+        table = pd.concat(frames, ignore_index=True)
+        tables["quotas"] = table[["scenario", "plan", *table.columns.drop(["scenario", "plan"])]]
     failures = [
         f"{row['scenario']}, {row['plan']}: {row['reason']}"
         for row in rows
@@ -138,7 +142,9 @@ def add_scenario_row(case: FisheryCase, record: Record) -> None:
         ]
         remarks = record.data["scenarios"][0]["notes"]
         record.data["warnings"] += [note for note in remarks if note not in record.data["notes"]]
-        record.tables |= {name: rows for name, rows in table.tables.items() if "trajectories" not in name}
+        record.tables |= {
+            name: table.tables[name] for name in ("summary", "shadow_costs") if name in table.tables
+        }
 
 
 def _entry(case: FisheryCase, scenario: Scenario, alone: bool) -> _Entry:
@@ -214,8 +220,9 @@ def _binding(case: FisheryCase, plan: str, cells: _Cells) -> list[str]:
     names = [
         n for n, use in cell.limits.items() if use["binding_years"] or (use["shadow_price"] or 0) > least
     ]
+    stepped = bool(case.instruments.quota_years)
     taxed = plan == "open-access" and "landing_tax" in case.instruments.changes and not cell.reason
-    return names + ["landing_tax"] * taxed
+    return names + ["landing_tax"] * taxed + ["quota_years"] * (cell.quotas is not None and stepped)
 
 
 def _without(case: FisheryCase, name: str) -> FisheryCase:
@@ -223,7 +230,9 @@ def _without(case: FisheryCase, name: str) -> FisheryCase:
     limits = {key: levels for key, levels in old.limits.items() if key != name}
     changes = {key: change for key, change in old.changes.items() if key != name}
     initial = None if name == "harvest_change_limit" else old.initial_harvest
-    return replace(case, instruments=replace(old, limits=limits, changes=changes, initial_harvest=initial))
+    years = None if name == "quota_years" else old.quota_years
+    new = replace(old, limits=limits, changes=changes, initial_harvest=initial, quota_years=years)
+    return replace(case, instruments=new)
 
 
 def _cell(case: FisheryCase, plan: str, cells: _Cells) -> Cell:
@@ -250,7 +259,9 @@ def _row(entry: _Entry, plan: str, baseline: _Entry, window: Window, cells: _Cel
         "welfare_lost": _less(best, cell),
         "change_from_baseline": None,
         "shadow_costs": [],
-        **{key: cell.summary[key] for key in ("checks", "notes")},
+        **{
+            key: cell.summary[key] for key in ("checks", "notes", "continuous_control") if key in cell.summary
+        },
     }
     if cell.reason:
         return row

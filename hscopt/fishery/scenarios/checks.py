@@ -82,6 +82,7 @@ def refusal(instruments: Instruments, target: str) -> str | None:
     if target == POLICY and instruments.policy is None:
         return "there is no policy to evaluate; give a scenario with a harvest schedule or an effort rule"
     unfit = [name for name in instruments.limits if name in _NEED_A_MANAGER]
+    unfit += ["quota_years"] * bool(instruments.quota_years)
     if unfit and target in ("open-access", POLICY):
         who = "an evaluated policy" if target == POLICY else "open access"
         return f"{unfit[0]} needs a manager who plans ahead, and {who} has none; use a cap or a closure"

@@ -147,6 +147,7 @@ class Instruments:
     rents_dissipated: Mapping[str, float] = field(default_factory=dict)  # by plan; "" for any other
     policy: Policy | None = None
     initial_harvest: float | str | None = None  # for harvest_change_limit: a number, or "open-access"
+    quota_years: int | None = None  # for which a manager holds the harvest constant
 
     def __bool__(self) -> bool:
         return self != Instruments()

@@ -21,13 +21,15 @@ from hscopt.fishery.scenarios.instruments import (
     Instruments,
 )
 from hscopt.inputs.scenario_file import Entries, Scenario, ScenarioReader
-from hscopt.inputs.values import number
+from hscopt.inputs.values import number, whole
 
+_SINGLE = ("management_starts", "rents_dissipated", "initial_harvest", "quota_years")
 _POLICIES = ("harvest_schedule", "constant_effort", "threshold_rule")
+_MOST_QUOTA_YEARS = 1000
 
 
 class _Reader(ScenarioReader):
-    own_keys = ("management_starts", "rents_dissipated", "initial_harvest", *LIMITS, *CHANGES, *_POLICIES)
+    own_keys = (*_SINGLE, *LIMITS, *CHANGES, *_POLICIES)
     aliases = FIELDS
     shipped = Path(__file__).with_name("shipped.toml")
 
@@ -65,6 +67,8 @@ class _Reader(ScenarioReader):
             return read.closures(value) if key == "closure" else read.levels(key, value, LIMITS[key])
         if key in CHANGES:
             return read.change(key, value)
+        if key == "quota_years":
+            return whole(value, key, 1, _MOST_QUOTA_YEARS)
         if key == "initial_harvest":
             return value if value == "open-access" else read.amount(key, value, LIMITS["harvest_cap"])
         shares = {self.plan(p): v for p, v in value.items()} if isinstance(value, Mapping) else {"": value}
@@ -88,7 +92,12 @@ class _Reader(ScenarioReader):
             name = f"schedule-{label}-{zlib.crc32(text.encode()):08x}.csv"
             scenario = replace(scenario, files={**scenario.files, name: text})
         dissipated = entries.get("rents_dissipated") or {}
-        instruments = Instruments(limits, changes, dissipated, policy, entries.get("initial_harvest"))
+        initial, quota_years = entries.get("initial_harvest"), entries.get("quota_years")
+        if quota_years and "harvest_change_limit" in limits:
+            raise InputError(
+                "harvest_change_limit forbids the jumps from one quota to the next; keep it or quota_years"
+            )
+        instruments = Instruments(limits, changes, dissipated, policy, initial, quota_years)
         return FisheryScenario(**vars(scenario), instruments=instruments)
 
 

@@ -27,6 +27,8 @@ def page(record: Record) -> Page:
         else f"The optimal objective{' for ever' * ('infinite' in data)} is {data['objective']:,.7g}."
     )
     finding += f" It is {claim}" if (claim := established(data)) else ""
+    if free := data.get("continuous_control"):
+        finding += f" Deciding in steps loses {free['loss']:.3g} against continuous control."
     words = presentation_of(record)
     outcomes = figures_of(
         {"status": "", "objective": None, "checks": {}, "outcomes": data.get("outcomes", {})}
