@@ -15,9 +15,11 @@ from hscopt.control.reading import read_model
 from hscopt.control.system import System
 from hscopt.errors import SolveError
 from hscopt.nlp.backends import watched
+from hscopt.solution.adaptation import from_solution
 from hscopt.solution.attempts import Attempts
 from hscopt.solution.chosen import best_delay, first_values
 from hscopt.solution.flatness import undetermined_scalars
+from hscopt.solution.optima import is_same_optimum
 from hscopt.solution.problem import Problem
 from hscopt.solution.reading_check import check_reading
 from hscopt.solution.search import best_solution
@@ -26,7 +28,7 @@ from hscopt.solution.solution import Solution
 from hscopt.solution.steps import MOST_ELEMENTS
 from hscopt.solution.work import Work
 
-_REMEMBERED = 16
+_REMEMBERED, _FEW_PERIODS = 16, 24
 
 _ambient: ContextVar[Settings | None] = ContextVar("settings", default=None)
 _solved: OrderedDict[tuple[str, str], Solution] = OrderedDict()
@@ -130,9 +132,9 @@ def first_problem(system: System) -> Problem:
 def _searched(attempts: Attempts, start: Solution | Sequence[Solution] | None) -> Solution:
     problem, settings = attempts.problem, attempts.settings
     offers, continuous = _offers(problem, start), _continuous(attempts) if problem.stepped else None
-    solution = (best_delay if problem.held else best_solution)(
-        attempts, offers + _offers(problem, continuous)
-    )
+    offers += _offers(problem, continuous)
+    solution = best_delay(attempts, offers) if problem.held else _in_short_steps(attempts, continuous)
+    solution = solution or best_solution(attempts, offers)
     if not solution.verified:
         return solution
     flat = undetermined_scalars(Attempts(solution.iterate.problem, settings, attempts.work), solution)
@@ -140,6 +142,24 @@ def _searched(attempts: Attempts, start: Solution | Sequence[Solution] | None) -
     if continuous and problem.sign * ((solution.objective or 0) - (continuous.objective or 0)) < 0:
         continuous = _continuous(attempts, solution)  # the steps led to a better basin
     return replace(solution, survey=replace(survey, continuous=continuous.objective if continuous else None))
+
+
+def _in_short_steps(attempts: Attempts, continuous: Solution | None) -> Solution | None:
+    """Many short periods leave no coarse mesh to search on, and hardly move an optimum. So by default the
+    search of the continuous problem serves, and each of its optima is solved in steps."""
+    if continuous is None or attempts.settings.starts or len(attempts.problem.period_starts) <= _FEW_PERIODS:
+        return None
+    found = []
+    for optimum in continuous.optima:
+        try:
+            found.append(from_solution(attempts, attempts.settings, optimum))
+        except SolveError as error:
+            if error.status == "time_limit":
+                raise
+            return None
+    best, *others = sorted(found, key=lambda each: attempts.problem.sign * (each.objective or 0.0))
+    distinct = tuple(other for other in others if not is_same_optimum(best.iterate, other.iterate))
+    return replace(best, survey=replace(continuous.survey, others=distinct))
 
 
 def _continuous(attempts: Attempts, start: Solution | None = None) -> Solution | None:

@@ -41,8 +41,7 @@ def _lagrangian(problem: Problem, iterate: Iterate) -> float:
     x = transcription.stacked(iterate.values.values(), iterate.scalars)
     values, integrals = transcription.program.values(x), iterate.integral_multipliers
     total = values[0] + integrals @ values[1 : 1 + len(integrals)]
-    masses = [*iterate.masses, *iterate.point_multipliers[:, None]]
-    for place, mass in zip(transcription.all_placements, masses, strict=True):
+    for place, mass in zip(transcription.all_placements, iterate.all_masses, strict=True):
         # Each relation answers for its own limit, even where another has the same one.
         if place.rows is not None:
             multipliers, level = mass[place.active], values[1 + place.rows]

@@ -15,7 +15,7 @@ from hscopt.control.lags import Lag, Spread
 from hscopt.control.mesh import Mesh
 from hscopt.control.series import Series
 from hscopt.control.system import Path
-from hscopt.control.trees import TIME, At, Data
+from hscopt.control.trees import TIME, At, Data, Now
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.lagging import mean_of_past
 from hscopt.solution.problem import Problem
@@ -97,6 +97,16 @@ class Iterate:
     determined_until: float = np.inf
     aids: Aids = field(default_factory=Aids)
     usual: Array | None = None  # for a guess: the least size of each slot
+    openings: list[Array] = field(default_factory=list)  # the multipliers of `held_limits` as periods start
+
+    @property
+    def all_masses(self) -> list[Array]:
+        return [*self.masses, *self.point_multipliers[:, None], *self.openings]
+
+    def opening_masses(self, index: int) -> Array:
+        """A relation's multipliers at the start of each period."""
+        own = dict(zip(self.problem.held_limits, self.openings, strict=False))
+        return own.get(index, np.zeros(0))
 
     @property
     def singular(self) -> tuple[str, ...]:
@@ -260,9 +270,18 @@ class Iterate:
         problem = self.problem
         weights = np.zeros((len(self.mesh.times), len(problem.running.shapes)))
         weights[:, 0], weights[:, 1 : problem.first_relation] = 1, self.integral_multipliers
-        weightless = {*problem.on_states, *problem.simple.keys() - set(problem.equations)}
+        stepped = {Now(path.name) for path in problem.stepped}
+        held = [index for index in problem.held_limits if problem.simple.get(index) not in stepped]
+        weightless = {*problem.on_states, *problem.simple.keys() - {*problem.equations, *held}}
         for index in set(range(len(problem.relations))) - weightless:
             weights[:, problem.first_relation + index] = self.density(index).values
+        for index in problem.held_limits if self.openings else ():
+            starts = self.mesh.operator(
+                "plain", problem.period_starts, problem.period_starts + self.mesh.hair
+            )
+            weights[:, problem.first_relation + index] += (
+                self.opening_masses(index) @ starts / self.mesh.weights
+            )
         return self.mesh.polynomials("plain", weights)
 
     @cached_property

@@ -26,6 +26,8 @@ def first_scheme(problem: Problem, settings: Settings, known: Iterate | None) ->
         return settings.scheme
     if len(problem.system.times) > _MOST_CHANGES or linear_controls(problem) or settings.tol > 1e-5:
         return RADAU
+    if problem.held_limits:
+        return RADAU
     if known is not None and not is_smooth(known):
         return RADAU
     return radau(6 if settings.tol > 1e-7 else 8)

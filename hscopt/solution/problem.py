@@ -10,7 +10,19 @@ from hscopt.control.histories import inherited
 from hscopt.control.identity import identity
 from hscopt.control.lags import Varying
 from hscopt.control.system import Path, Relation, System
-from hscopt.control.trees import At, Free, Now, Number, Total, Tree, Variable, linear_terms, op, variables_of
+from hscopt.control.trees import (
+    At,
+    Free,
+    Now,
+    Number,
+    Total,
+    Tree,
+    Variable,
+    has_time,
+    linear_terms,
+    op,
+    variables_of,
+)
 from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.angles import is_angle
@@ -68,6 +80,33 @@ class Problem:
         # A relation that is linear in one stored variable is only a bound on it.
         self.simple = {i: leaf for i, r in enumerate(self.relations) if (leaf := self._sole_variable(r))}
         self.simple_points = {i: leaf for i, r in enumerate(self.points) if (leaf := self._sole_variable(r))}
+
+    @cached_property
+    def period_starts(self) -> Array:
+        return np.unique([self.system.start, *(date for path in self.stepped for date in path.steps or ())])
+
+    @cached_property
+    def following_steps(self) -> list[str]:
+        """The algebraic variables whose equation has a stepwise control, and no other."""
+        held, found = {path.name for path in self.stepped}, []
+        for index, name in zip(self.equations, self.determined, strict=True):
+            controls = {leaf.name for leaf in variables_of(self.relations[index].body)} & set(self.controls)
+            if controls and controls <= held and self.system.paths[name].kind == "plain":
+                found.append(name)
+        return found
+
+    @cached_property
+    def held_limits(self) -> list[int]:
+        """The limits that only stepwise controls can answer to. Like those on states they bind at single
+        instants, and often at the first of a period."""
+        held, free = {path.name for path in self.stepped}, set(self.controls)
+        found = []
+        for index, relation in enumerate(self.relations if held else ()):
+            names = {leaf.name for leaf in variables_of(relation.body)}
+            steady = names <= held and not any(map(has_time, (relation.lower, relation.body, relation.upper)))
+            if not (relation.equality or steady or index in self.on_states or names & (free - held)):
+                found.append(index)
+        return found
 
     def _split_objective(self) -> tuple[Tree, Tree]:
         """The objective as the integral of one tree, plus another."""

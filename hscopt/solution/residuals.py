@@ -55,7 +55,11 @@ class Residuals:
 
     @cached_property
     def violation_by_element(self) -> Array:
-        return self._largest(violations(self.iterate, self.z, self.times, self._values))
+        problem, z, values = self._problem, self.z, self._values
+        if problem.following_steps:  # their polynomials are cut off at their bounds, and their equations not
+            z = Dynamics(problem, self.iterate.width).complete(z, self.times)
+            values = problem.running(z, self.times, self.iterate.width)
+        return self._largest(violations(self.iterate, z, self.times, values))
 
     @cached_property
     def objective_size(self) -> float:
@@ -157,6 +161,11 @@ class Residuals:
         places = [problem.place[path.name] for path in problem.stored if path.kind == "plain"]
         gradient, terms, curvature = self._slopes[:, :, places] * (self._counted > 0)[:, None]
         lower, upper = (side[:, places] for side in problem.box(self.times))
+        for name in problem.following_steps:
+            # On a bound throughout a period it has more multipliers than it needs, and they are ragged.
+            own, level = places.index(problem.place[name]), self.z[:, problem.place[name]]
+            slack = np.minimum(level - lower[:, own], upper[:, own] - level)
+            gradient[slack < 1e-6 * self.iterate.scales[places[own]], own] = 0
         for path in problem.stepped:
             own, periods = (
                 places.index(problem.place[path.name]),

@@ -263,7 +263,7 @@ class Solution:
     @cached_property
     def _slack(self) -> set[int]:
         """The limits that never bind. What the solver's barrier leaves of their multipliers is noise."""
-        return never_binding(self.iterate)
+        return never_binding(self.iterate) - set(self.iterate.problem.held_limits)
 
     def _valued(self, present: Array, t: Any, current: bool) -> Any:
         values = present / discount_factor(self.iterate)(self._inside(t)[1]) if current else present
@@ -278,7 +278,8 @@ class Solution:
             zip([*problem.relations, *problem.points], masses, strict=True)
         ):
             if index not in problem.equations:
-                price = 0.0 if index in self._slack else -problem.sign * float(np.sum(mass))
+                total = np.sum(mass) + self.iterate.opening_masses(index).sum()
+                price = 0.0 if index in self._slack else -problem.sign * float(total)
                 prices[relation.name] = prices.get(relation.name, 0.0) + price
         return prices
 

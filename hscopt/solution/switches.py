@@ -41,7 +41,7 @@ def all_switches(iterate: Iterate) -> list[Switch]:
     return sorted(
         switch
         for index, relation in enumerate(problem.relations)
-        if index not in problem.on_states and not relation.equality
+        if index not in (*problem.on_states, *problem.held_limits) and not relation.equality
         for slack in slacks[:, [index, index + len(problem.relations)]].T
         for switch in find_switches(iterate, slack)
         if switch.time not in problem.system.times

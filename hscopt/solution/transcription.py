@@ -6,6 +6,7 @@ object for each point: derivatives and lags are substituted out, and simple rela
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class Transcription:
         self._row_count = len(problem.integrals)
         self.placements = self._place_relations()
         self.point_placements = self._place_points()
+        self.opening_placements = self._place_openings()
         self._memory_rows = self._row_count + np.arange(len(memory.offset))
         self._row_count += len(memory.offset)
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
@@ -90,7 +92,47 @@ class Transcription:
 
     @property
     def all_placements(self) -> list[Placement]:
-        return self.placements + self.point_placements
+        return self.placements + self.point_placements + self.opening_placements
+
+    @cached_property
+    def _idle(self) -> dict[str, Array]:
+        """Where a variable's bounds are left out. If a stepwise path alone decides it, to pin it at one
+        point settles the period, and further pins would be more equations than there are variables."""
+        problem, times, found = self.problem, self.mesh.inner_times, {}
+        for name in problem.following_steps:
+            lower, upper = problem.box(times, np.array([problem.place[name]]))
+            pins, periods = np.flatnonzero(lower == upper), problem.period_starts.searchsorted(times)
+            pinned, firsts = np.unique(periods[pins], return_index=True)
+            found[name] = np.isin(periods, pinned)
+            found[name][pins[firsts]] = False
+        return found
+
+    def _place_openings(self) -> list[Placement]:
+        """Radau has no point at the start of an element, so there a period's limits get rows of their own."""
+        if not self.problem.held_limits or self.mesh.scheme.points[0] == 0:
+            return []
+        times = self.problem.period_starts
+        lower, upper = self.problem.bounds(times + self.mesh.hair)
+        for index, leaf in self.problem.simple.items():
+            if leaf.name in self._idle:
+                idle = self._idle[leaf.name][self.mesh.inner_times.searchsorted(times) + 1]
+                lower[idle, index], upper[idle, index] = -np.inf, np.inf
+        return [
+            self._place(self.problem.relations[index], times, (lower[:, index], upper[:, index]), None)
+            for index in self.problem.held_limits
+        ]
+
+    def _opening_scatter(self, shape: tuple[int, int]) -> Any:
+        """Each such row is the body's polynomial, from its values at the element's points."""
+        problem, total = self.problem, sparse.csr_array(shape)
+        for index, place in zip(problem.held_limits, self.opening_placements, strict=True):
+            assert place.rows is not None
+            times = place.times[place.active]
+            uses, factors = self.mesh.stencil("plain", times, times + self.mesh.hair)
+            outputs = uses * len(problem.running.shapes) + problem.first_relation + index
+            rows = np.repeat(1 + place.rows, uses.shape[1])
+            total = total + sparse.csr_array((factors.ravel(), (outputs.ravel(), rows)), shape)
+        return total
 
     def _place(
         self, relation: Relation, times: Array, limits: tuple[Array, ...], first: int | None
@@ -129,6 +171,8 @@ class Transcription:
                 # A state is continuous, so where a limit jumps, both its values hold.
                 later = read("later")
                 found = (np.maximum(found[0], later[0]), np.minimum(found[1], later[1]), *found[2:])
+            if index in problem.simple and (idle := self._idle.get(problem.simple[index].name)) is not None:
+                found = (np.where(idle, -np.inf, found[0]), np.where(idle, np.inf, found[1]), *found[2:])
             first = self.columns[problem.simple[index].name].start if simple else None
             placements.append(
                 self._place(relation, mesh.state_times if on_states else mesh.times, found, first)
@@ -222,6 +266,9 @@ class Transcription:
         factors[:, : problem.first_relation] = mesh.weights[:, None]
         blocks = [block(problem.running, *self._running_arguments(), mesh.inner_times, (targets, factors))]
 
+        if self.opening_placements:
+            blocks[0].scatter = (blocks[0].scatter + self._opening_scatter(blocks[0].scatter.shape)).tocsr()
+
         pure: list[Any] = [self.placements[index] for index in problem.on_states]
         if any(place.rows is not None for place in pure):
             count = len(mesh.state_times)
@@ -289,6 +336,7 @@ class Transcription:
             y[: len(self.problem.integrals)],
             self.width,
             float(program.values(x)[0]),
+            openings=[self._claim(place, unclaimed, y) for place in self.opening_placements],
         )
 
     def _by_period(self, pushes: Array, ties: Array) -> Array:
@@ -349,8 +397,10 @@ class Transcription:
             return Point(x)
         y, z = np.zeros(self._row_count), np.zeros(self.size)
         y[: len(known.integral_multipliers)] = known.integral_multipliers
-        masses = [*known.masses, *known.point_multipliers[:, None]]
-        for index, (place, mass) in enumerate(zip(self.all_placements, masses, strict=True)):
+        masses = known.all_masses
+        if [len(mass) for mass in known.openings] != [len(place.times) for place in self.opening_placements]:
+            masses = masses[: len(self.placements) + len(self.point_placements)]
+        for index, (place, mass) in enumerate(zip(self.all_placements, masses, strict=False)):
             if index < len(self.placements) and not same_mesh:
                 mass = known.masses_on(index, self.mesh, self.mesh.times)
             if place.columns is None:

@@ -13,6 +13,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 import hscopt
 from hscopt import DelayedVar, SolveError, solve_model
 from hscopt.control.identity import identity
+from hscopt.control.lags import Fixed
 from hscopt.control.reading import read_model
 from hscopt.control.system import ALWAYS
 from hscopt.control.trees import At, Now, Number, op
@@ -91,7 +92,9 @@ SABOTAGE = {
     "cost at t": lambda s: s.integrals.update(cost=op("*", Number(1.0001), s.integrals["cost"])),
     "shown at t": lambda s: s.outputs.update(shown=Now("x")),
     "the objective": lambda s: setattr(s, "objective", op("+", s.objective, Number(0.01))),
-    "the delay or the history of x_lag": lambda s: s.paths.update(x_lag=replace(s.paths["x_lag"], delay=0.4)),
+    "the delay or the history of x_lag": lambda s: s.paths.update(
+        x_lag=replace(s.paths["x_lag"], lag=Fixed((0.4,)))
+    ),
 }
 
 
