@@ -122,13 +122,19 @@ class _Choice:
 
     def _solved(self, problem: Problem, near: Solution | None) -> Solution | None:
         """From a solution nearby, and failing that from the declared values."""
-        attempts = Attempts(problem, self.settings, self.attempts.work, _PATIENCE)
+        # Without controls IPOPT would take a path that misses its equations by 1e-4 for a feasible one.
+        strict = replace(self.settings, profile=self.settings.profile.with_options(constr_viol_tol=1e-7))
+        attempts = Attempts(
+            problem, strict if not problem.controls else self.settings, self.attempts.work, _PATIENCE
+        )
         attempts.work.stage = f"trying {self._where(_values(problem))}"
         for start in (near, None) if near else (None,):
             try:
                 if start:
-                    return from_solution(attempts, self.settings, start)
-                return from_scratch(attempts, self.settings, next(attempts.guesses(attempts.declared.mesh)))
+                    return from_solution(attempts, attempts.settings, start)
+                return from_scratch(
+                    attempts, attempts.settings, next(attempts.guesses(attempts.declared.mesh))
+                )
             except SolveError as error:
                 if error.status == "time_limit":
                     raise

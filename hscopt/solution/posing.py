@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hscopt.control.trees import At, Free, Tree, Variable, arbitrary, evaluate, variables_of
+from hscopt.control.trees import ZERO, At, Free, Tree, Variable, arbitrary, evaluate, variables_of
 from hscopt.errors import InputError, UndeterminedError
 
 if TYPE_CHECKING:
@@ -97,6 +97,8 @@ def stretching_scalars(problem: Problem) -> list[str]:
 
 def _rescaled_delays(problem: Problem) -> list[str]:
     system = problem.system
+    if problem.loose or len({leaf.time for leaf in _at_times(system.objective or ZERO)}) > 3:
+        return []  # the delays follow the scalar; or it is a rate that is fitted to data at many dates
     return [
         f"{name} rescales time, so the delay of {lag.source} is a share of the horizon "
         f"({lag.lag.reach / (system.end - system.start):.4g} of it{up_to}): "

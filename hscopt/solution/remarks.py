@@ -69,7 +69,7 @@ def horizon_caveat(iterate: Iterate) -> list[str]:
     """Where a discounted model, which says nothing of its end, would gain much from going on. The flow is
     taken to go on at its mean in the middle of the horizon or near the end, whichever is less."""
     problem, mesh, discount = iterate.problem, iterate.mesh, discount_factor(iterate)
-    if discount.formula is None or not problem.controls or has_an_ending(problem):
+    if discount.formula is None or not problem.controls or problem.held or has_an_ending(problem):
         return []
     start, end = problem.system.start, problem.system.end
     middle, last = discount(np.array([(start + end) / 2, end - mesh.hair]))
@@ -84,5 +84,5 @@ def horizon_caveat(iterate: Iterate) -> list[str]:
     return [
         f"The horizon matters: the years after t = {end:g} would add roughly {percent:g}% "
         "to the size of the objective, and the path's last years take no account of them. "
-        "If it is not meant to end, use --infinite."
+        f"If it is not meant to end, {'lengthen it' if problem.stepped else 'use --infinite'}."
     ]
