@@ -12,7 +12,7 @@ from hscopt.fishery import BEST, outcomes, regulation
 from hscopt.fishery.bay import Bay
 from hscopt.fishery.outcomes import is_fishery
 from hscopt.fishery.parameters import FACTS, FIELDS, SYMBOLS
-from hscopt.fishery.scenarios.instruments import POLICY
+from hscopt.fishery.scenarios.instruments import POLICY, ThresholdRule
 from hscopt.fishery.shadow_price import decomposition
 from hscopt.fishery.sustainable_yield import doubt_about_f_msy
 from hscopt.solution.solution import Solution
@@ -59,6 +59,12 @@ class Plan(Subject):
     @property
     def keeps_its_horizon(self) -> bool:
         return self.name == "bio-ebfm"
+
+    @property
+    def tied_to_its_start(self) -> str | None:
+        if self.name == POLICY and isinstance(self.bay.instruments.policy, ThresholdRule):
+            return "the dates at which the threshold rule opens the fishery"
+        return "the end of its moratorium" if self.name == "bio-ebfm" else None
 
     def declared(self) -> dict[str, Declared]:
         values = self.bay.parameters.values()

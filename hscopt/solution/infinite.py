@@ -73,7 +73,7 @@ def without_a_tail(solution: Solution, settings: Settings) -> Solution | None:
     if held(solution.system):
         return None
     end = solution.system.start + np.log(10 / settings.tol) / solution.worth.rate
-    start = lengthened(solution.finite(), end, solution.endless.rate)
+    start = lengthened(solution.computed, end, solution.endless.rate)
     with suppress(SolveError):
         return _Horizons(solution.endless, settings).checked(start).require_verified()
     return None
@@ -108,9 +108,10 @@ class _Horizons:
                 with suppress(SolveError):
                     best, verdict = self._better(best, verdict, rival)
         shown, agreed = self._shown(best, verdict.agreed), verdict.agreed
-        if best.verified and (cut := cut_of(best.system)) < self.stated:
-            best, agreed = self._continued(best, cut), self.stated
         best = replace(best, work=replace(self.work, solver=best.work.solver))
+        if best.verified and (cut := cut_of(best.system)) < self.stated:
+            whole = InfiniteSolution.around(self._continued(best, cut), self.endless, shown, self.stated)
+            return replace(whole, shorter=best)
         return InfiniteSolution.around(best, self.endless, shown, agreed)
 
     def checked(self, start: Solution, system: System | None = None, **changes: Any) -> Solution:
@@ -120,7 +121,9 @@ class _Horizons:
         return replace(found, survey=start.survey)
 
     def _optimise(self, system: System, offers: Sequence[Solution], **changes: Any) -> Solution:
-        found = optimise(system, replace(self._settings(system.end), **changes), offers)
+        settings = replace(self._settings(system.end), **changes)
+        # What is remembered may lie on another branch than the one start that is offered.
+        found = optimise(system, settings, offers, reuse=not (offers and settings.starts == 1))
         self.work.solves += found.work.solves
         self.work.iterations += found.work.iterations
         self.work.tick()
@@ -176,7 +179,7 @@ class _Horizons:
         return 0.0
 
     def _searched(self, end: float, starts: Sequence[Solution]) -> Solution:
-        offers = [s.finite() if isinstance(s, InfiniteSolution) else s for s in starts]
+        offers = [start.computed for start in starts]
         offers = [s for s in offers if s.system.start == self.start]
         offers = [s for s in offers if s.system.end - self.start < 3 * (end - self.start)]
         end = max([end, *(offer.system.end for offer in offers)])

@@ -104,6 +104,11 @@ class Solution:
         return self.iterate.problem.stated
 
     @property
+    def computed(self) -> "Solution":
+        """All that was computed, with its end."""
+        return self
+
+    @property
     def infinite(self) -> bool:
         """Whether the objective, and any total without an end, run on for ever after `horizon`."""
         return False

@@ -113,6 +113,7 @@ class InfiniteSolution(Solution):
     endless: Endless
     shown: float
     agreed: float  # the time up to which a longer computation has the same path
+    shorter: Solution | None = None  # what was computed, if this is its trend carried on
 
     @classmethod
     def around(cls, long: Solution, endless: Endless, shown: float, agreed: float) -> "InfiniteSolution":
@@ -121,10 +122,12 @@ class InfiniteSolution(Solution):
         parts["survey"] = replace(long.survey, others=others)
         return cls(**parts, endless=endless, shown=shown, agreed=agreed)
 
-    def finite(self) -> Solution:
-        """All that was computed, with its end."""
+    @property
+    def computed(self) -> Solution:
+        if self.shorter:
+            return self.shorter
         parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Solution)}
-        others = tuple(o.finite() if isinstance(o, InfiniteSolution) else o for o in self.survey.others)
+        others = tuple(other.computed for other in self.survey.others)
         parts["survey"] = replace(self.survey, others=others)
         return Solution(**parts)
 

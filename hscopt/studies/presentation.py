@@ -72,6 +72,9 @@ class Presentation:
     def path_label(self, name: str) -> str:
         return self.labels.get(name, name)
 
+    def time_on_bound(self, control: str) -> str:
+        return f"Time {control} stays on a bound"
+
     def figures(self, table: pd.DataFrame) -> list[str]:
         """The columns of a study's table to show, the headline first."""
         names = self.record.data.get("figures", ["objective"])

@@ -81,6 +81,11 @@ class Subject:
         return False
 
     @property
+    def tied_to_its_start(self) -> str | None:
+        """What `build` works out from the starting state, if that is known to be part of the model."""
+        return None
+
+    @property
     def infinite(self) -> bool:
         return self.settings.infinite and not self.keeps_its_horizon
 

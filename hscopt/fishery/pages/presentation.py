@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hscopt.fishery.outcomes import LEVELS, OUTCOMES, PATHS
-from hscopt.fishery.pages import compare, solve, sweep
+from hscopt.fishery.pages import compare, phase, solve, sweep
 from hscopt.fishery.pages.paths import AXIS_LABELS, MONEY, npv_years
 from hscopt.record import Record
 from hscopt.reporting.page import Chart, Page, show
@@ -19,13 +19,15 @@ _FIGURES = {
 _FOR_EVER = Label("Combined NPV for ever", MONEY, "Combined, for ever", ",.2f")
 _LEVELS = [f"{kind}_{name}" for kind in ("long_run", "steady") for name in ("t", *LEVELS)]
 _SCALARS = ("objective", "a", "b0", "b1", "f_msy", "welfare", "rents", "total_harvest")
-_PAGES = {"solve": solve, "compare": compare, "sweep": sweep}
+_PAGES = {"solve": solve, "compare": compare, "sweep": sweep, "phase": phase}
 
 
 def has_npvs(record: Record) -> bool:
     """A user's own model may have an outcome of that name, but not the paper's parameters too."""
     if "crab_capacity" not in record.inputs["parameters"]:
         return False
+    if record.kind == "phase":
+        return {"crabs", "knots", "effort"} <= {*record.data["states"], *record.data["controls"]}
     if record.kind == "compare":
         return "msy" in record.data
     return (
@@ -47,6 +49,11 @@ class FisheryPresentation(Presentation):
 
     def path_label(self, name: str) -> str:
         return AXIS_LABELS.get(name) or super().path_label(name)
+
+    def time_on_bound(self, control: str) -> str:
+        rows = [row for row in self.record.data["rows"] if control in row.get("time_on_bound", ())]
+        closed = control == "effort" and not any(row["controls"][control] for row in rows)
+        return "Years closed" if closed else super().time_on_bound(control)
 
     def figures(self, table: pd.DataFrame) -> list[str]:
         ours = list(_FIGURES)[: None if self.record.kind == "uncertainty" else 4]
