@@ -96,6 +96,11 @@ def _sets(point: Relation, first: At) -> bool:
     return point.equality and variables_of(point.body) == [first]
 
 
+def rounded_controls(solution: Solution) -> tuple[str, ...]:
+    """Those whose jumps onto a singular arc were rounded."""
+    return solution.iterate.singular
+
+
 def first_rests(solution: Solution) -> dict[str, Rest]:
     """The controls that start on a bound."""
     iterate, problem, found = solution.iterate, solution.iterate.problem, {}

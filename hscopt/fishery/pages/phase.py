@@ -5,7 +5,7 @@ from typing import Any
 
 from hscopt.record import Record
 from hscopt.reporting.page import Chart, Page
-from hscopt.studies.phase.page import bound_sentences, long_run
+from hscopt.studies.phase.page import bound_sentences, long_run, where
 
 _UNITS = {"crabs": "million crabs", "knots": "thousand red knots"}
 
@@ -25,12 +25,11 @@ def _closure(state: str, rows: list[dict[str, Any]], edges: list[dict[str, Any]]
     closed = [row for row in rows if row["controls"]["effort"] == 0]
     if not closed:
         return "The fishery should open at once from every start."
-    where = " and ".join(f"{each['binds']} {each['start'][state]:.4g}" for each in edges)
     shown = dict.fromkeys(closed[index]["start"][state] for index in (-1, len(closed) // 2, 0))
     years = {row["start"][state]: row["time_on_bound"]["effort"] for row in closed}
     lengths = ", ".join(f"{years[level]:.1f} years from {level:.4g}" for level in shown)
-    where = f"{where} {_UNITS[state]}" if edges else "from every start"
-    return f"The fishery should stay closed {where}: for {lengths}."
+    stock = f"{where(edges)} {_UNITS[state]}" if edges else "from every start"
+    return f"The fishery should stay closed {stock}: for {lengths}."
 
 
 def charts(record: Record) -> dict[str, Chart]:

@@ -117,7 +117,14 @@ def _paths(axes: Axes, paths: pd.DataFrame, first: str, other: str) -> None:
         travelled = np.cumsum(np.hypot(*(np.diff(points, axis=0) / sizes).T))
         if travelled[-1] > 0.03:
             step = int(np.searchsorted(travelled, min(0.4 * travelled[-1], 0.12)))
-            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+            arrow = {
+                "arrowstyle": "-|>",
+                "color": colour,
+                "linewidth": 0,
+                "mutation_scale": 15,
+                "shrinkA": 0,
+                "shrinkB": 0,
+            }
             axes.annotate("", points[step + 1], points[step], arrowprops=arrow, zorder=3 + parting)
 
 
@@ -135,6 +142,6 @@ def _marks(axes: Axes, data: dict[str, Any], first: str, other: str) -> None:
             axes.annotate(str(number), (x, y), (6, 6), textcoords="offset points", fontsize=9, zorder=6)
     for each in data["crossings"]:
         if other in each["start"]:
-            axes.plot(each["start"][first], each["start"][other], "X", markersize=7, zorder=5, **_THRESHOLD)
+            axes.plot(each["start"][first], each["start"][other], "X", markersize=11, zorder=5, **_THRESHOLD)
         else:
             axes.axvline(each["start"][first], **style.REFERENCE | _THRESHOLD)

@@ -100,6 +100,7 @@ class Explorer:
             sizes = np.where(sizes > 0, sizes, abs(states[:, known]).max(axis=0) + 1e-300)
             gaps = (abs(states[:, known] - levels) / sizes).max(axis=1, initial=0)
             before, last = gaps[41:61].max(), gaps[61:].max()
-            if last < _THERE or (steady.stability != "unstable" and last < before - 1e-3 * _THERE):
+            reachable = steady.attracts or steady.stability in ("marginal", "undetermined")
+            if last < _THERE or (reachable and last < before - 1e-3 * _THERE):
                 found.append((last, number))
         return min(found)[1] if found else None

@@ -51,18 +51,31 @@ def long_run(data: dict[str, Any]) -> str:
         for each in crossings
     ]
     ends = {row["steady_state"] for row in solved}
-    where = (
+    end = (
         f": every path leads to {_leads_to(data, ends.pop())}" if len(ends) == 1 and None not in ends else ""
     )
-    return " ".join(sentences) or f"No threshold was found{where}."
+    return " ".join(sentences) or f"No threshold was found{end}."
 
 
 def bound_sentences(data: dict[str, Any]) -> list[str]:
-    return [
-        f"{each['control']} starts at its {each['side']} bound of {show(each['bound'])} "
-        f"{each['binds']} {_levels(each['start'], data['varied'])}."
-        for each in data["bounds"] * (len(data["varied"]) == 1)
-    ]
+    edges = data["bounds"] if len(data["varied"]) == 1 else []
+    sentences = []
+    for control, side, bound in dict.fromkeys((e["control"], e["side"], e["bound"]) for e in edges):
+        own = [each for each in edges if (each["control"], each["side"]) == (control, side)]
+        sentences.append(
+            f"{control} starts at its {side} bound of {show(bound)} if {own[0]['state']} is {where(own)}."
+        )
+    return sentences
+
+
+def where(edges: list[dict[str, Any]]) -> str:
+    """The levels at which one bound binds, such as "below 2, or above 3 and below 4"."""
+    text = ""
+    for binds, level in sorted(((e["binds"], e["start"][e["state"]]) for e in edges), key=lambda e: e[1]):
+        text += (" and " if binds == "below" else ", or ") * bool(
+            text
+        ) + f"{binds} {show(float(f'{level:.4g}'))}"
+    return text
 
 
 def _thresholds(data: dict[str, Any]) -> Table:

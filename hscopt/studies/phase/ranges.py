@@ -47,6 +47,7 @@ def starting_levels(
 def _around(levels: list[float], lower: float, upper: float) -> tuple[float, float]:
     """Round numbers a little beyond some levels, and clear of the bounds."""
     low, high = min(levels), max(levels)
+    lower = max(lower, 0.0) if low > 0 else lower
     margin = max(high - low, abs(high), abs(low)) / 3 or 1.0
     low, high = max(low - margin, lower), min(high + margin, upper)
     inset = (high - low) / 20

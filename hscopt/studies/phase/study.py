@@ -10,7 +10,7 @@ from hscopt.errors import InputError
 from hscopt.record import Record
 from hscopt.solution.checks import Check
 from hscopt.solution.endless import FiniteHorizonError
-from hscopt.solution.restarts import Restarts
+from hscopt.solution.restarts import Restarts, rounded_controls
 from hscopt.solution.solution import Solution
 from hscopt.solution.steady import SteadyState, steady_states
 from hscopt.studies.batch.progress import Meter
@@ -20,7 +20,7 @@ from hscopt.studies.phase.grid import Grid
 from hscopt.studies.phase.ranges import check_form, starting_levels
 from hscopt.studies.run import Run, run
 
-_PATH_TIMES = 240
+_PATH_TIMES = 400
 
 
 def phase_study(case: Case, target: str, states: Any, history: str, progress: bool) -> Record:
@@ -218,6 +218,11 @@ def _remarks(grid: Grid, usual: Solution) -> list[str]:
     notes += [
         f"From {_at(path)}: {note}" + f" (And {len(own) - 1} more.)" * (len(own) > 1)
         for path, note in own[:1]
+    ]
+    notes += [
+        f"{name} jumps onto a singular arc, and the jump is rounded. From a start close to that arc, {name} is "
+        "shown short of its bound; the value is not affected."
+        for name in dict.fromkeys(name for path in grid.paths for name in rounded_controls(path.solution))
     ]
     if len(usual.as_read.times) > 2 and usual.controls:
         notes.append("The model changes at dates, so the policy is that of its first instant only.")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hscopt.solution.restarts import rounded_controls
 from hscopt.solution.warm_starts import gap
 from hscopt.studies.phase.explorer import Explorer, Levels, Path
 from hscopt.studies.sweep.crossing import SAME, exchange_places
@@ -76,20 +77,39 @@ class Line:
             if left and right and self._is_below(left, low, high) and not self._is_below(right, low, high):
                 step, within = self._to_indifference(left, right)
                 if abs(step) < tolerance and gap(left.outlines[0], right.outlines[0]) > SAME:
-                    there = levels | {self.state: level + step}
+                    there = levels | {self.state: round(level + step, 3 - int(np.log10(tolerance))) + 0.0}
                     return [Threshold(self.state, there, max(within, abs(step)), True, left, right)]
             elif not tested:
                 tested = True
                 if rest := self._at_rest(low, high):
                     return [Threshold(self.state, rest.levels, 0.0, False, low, high)]
             low, high = (best, high) if self._is_below(best, low, high) else (low, best)
-            inside = low.levels[self.state] < level + step < high.levels[self.state]
+            inside = low.levels[self.state] - tolerance < level + step < high.levels[self.state] + tolerance
             level = level + step if inside else self._middle(low, high)
         raise UnlocatedError("the branches' values did not come together")
 
     def release(self, control: str, held: list[Path], free: Path) -> Release:
-        """`held` start on the control's bound, the last next to `free`. The stay shrinks to nothing as the
-        level is approached, and is extrapolated there; failing that, the step is halved."""
+        """`held` start on the control's bound, the last next to `free`."""
+        rest = held[-1].rests[control]
+        level = self._turnpike(control, held[-1], free)
+        levels = free.levels | {self.state: self._released(control, held, free) if level is None else level}
+        below = held[-1].levels[self.state] < free.levels[self.state]
+        return Release(self.state, levels, control, rest.side, rest.bound, below)
+
+    def _turnpike(self, control: str, held: Path, free: Path) -> float | None:
+        """A sole state is taken to a singular steady state as fast as can be, so the control jumps just there.
+        The paths would blur that, as their jumps are rounded."""
+        solution = held.solution
+        if held.destination is None or len(solution.states) > 1 or control not in rounded_controls(solution):
+            return None
+        steady, near, far = self.explorer.steady[held.destination], held.levels, free.levels
+        level = steady.values[self.state]
+        beyond = (level - near[self.state]) * (far[self.state] - near[self.state]) > 0
+        return level if beyond and not steady.binding else None
+
+    def _released(self, control: str, held: list[Path], free: Path) -> float:
+        """The stay on the bound shrinks to nothing as the level is approached, and is extrapolated there.
+        Failing that, the step is halved."""
         rest, before = held[-1].rests[control], np.nan
         for _ in range(_MOST_STEPS):
             near, far = held[-1].levels[self.state], free.levels[self.state]
@@ -108,9 +128,7 @@ class Line:
                 held, before = [held[-1], found], aim
             else:
                 free, before = found, np.nan
-        return Release(
-            self.state, free.levels | {self.state: level}, control, rest.side, rest.bound, near < far
-        )
+        return level
 
     def _searched(self, levels: Levels, *near: Path) -> Path:
         found = self.explorer.best(levels, near)
