@@ -40,8 +40,13 @@ def moratorium(closed: Spans) -> float:
     return closed[0][1] if closed and closed[0][0] == 0 else 0.0
 
 
+def stated_end(solution: Solution, p: Parameters) -> float:
+    """An infinite horizon may show more years, but all plans count the same ones."""
+    return min(solution.horizon[1], p.horizon) if solution.infinite else solution.horizon[1]
+
+
 def outcomes(solution: Solution, p: Parameters) -> dict[str, Outcome]:
-    end, closed = solution.horizon[1], closures(solution)
+    end, closed = stated_end(solution, p), closures(solution)
     years = min(p.npv_years, end)
     rents, knots = (present_value(solution, flow, 0, years) for flow in ("rent", "knot_value"))
     last = math.inf if solution.infinite else end

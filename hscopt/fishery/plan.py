@@ -133,7 +133,9 @@ class Plan(Subject):
         if not is_fishery(solution):
             return super().focus(solution)
         p = self.bay.parameters
-        return Focus((0, min(p.npv_years, solution.horizon[1])), list(outcomes.LEVELS), p.first_year)
+        return Focus(
+            (0, min(p.npv_years, outcomes.stated_end(solution, p))), list(outcomes.LEVELS), p.first_year
+        )
 
     def _model(self) -> Any:
         model = self.builder.model([self.bay.parameters], self.data)

@@ -50,7 +50,7 @@ def _policy(record: Record, words: Presentation) -> Chart:
             line = {second[0]: level} if second else {}
             legend = style.text(f"{second[0]} = {show(level)}") if second else None
             x, y = _function(data, line, key, name)
-            axes.plot(x, y, label=legend, **style.series(index, markers=True) | {"markersize": 3})
+            axes.plot(x, y, label=legend, **style.series(index, markers=True))
         axes.set_ylabel(label)
         for level in data["thresholds"] if not second else ():
             axes.axvline(level, **style.REFERENCE | _THRESHOLD)

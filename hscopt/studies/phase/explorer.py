@@ -96,7 +96,7 @@ class Explorer:
             ]
             levels = np.array([steady.values[solution.states[k]] for k in known])
             widths = [self.spans.get(solution.states[k], 0.0) for k in known]
-            sizes = np.max([abs(levels), abs(states[0, known]), widths], axis=0)
+            sizes = np.maximum(np.maximum(abs(levels), abs(states[0, known])), widths)
             sizes = np.where(sizes > 0, sizes, abs(states[:, known]).max(axis=0) + 1e-300)
             gaps = (abs(states[:, known] - levels) / sizes).max(axis=1, initial=0)
             before, last = gaps[41:61].max(), gaps[61:].max()

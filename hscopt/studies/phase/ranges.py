@@ -59,7 +59,7 @@ def _levels(name: str, span: Any, first: float, usual: int) -> list[float]:
         parts = span.split(":") if isinstance(span, str) else span
         if not isinstance(parts, Sequence | np.ndarray) or len(parts) not in (2, 3, 4):
             raise InputError(_FORM)
-        low, high, count, *more = *parts, *[usual] * (len(parts) == 2)
+        low, high, count, *more = list(parts) + [usual] * (len(parts) == 2)
         if not isinstance(count, str):
             count = whole(count, "N", 2, MOST_STARTING_STATES)
         try:

@@ -75,7 +75,7 @@ def phase_study(case: Case, target: str, states: Any, history: str, progress: bo
 
 
 def _usual(case: Case, target: str) -> tuple[Run, list[str]]:
-    """From the model's own start, and for ever if it can be. This solve also checks how the model was read."""
+    """From the model's own start, and for ever if it can be. This also checks how the model was read."""
     if tie := case.subject(target).tied_to_its_start:
         raise InputError(
             f"{target} works out {tie} from its own starting state, so it cannot start from another; "
@@ -191,7 +191,9 @@ def _slope_check(grid: Grid, path: Path) -> Check | None:
     low, high = sorted(explorer.slope(each, state) for each in (path, other))
     limit = 10 * explorer.settings.optimality_limit
     size = max(abs(low), abs(high)) + 10 * explorer.settings.tol * abs(value) / step / limit
-    detail = f"relative gap between the value's rise just beyond {state} = {level:.4g} and its slope, from the costate"
+    detail = (
+        f"relative gap between the value's rise near {state} = {level:.4g} and its slope from the costate"
+    )
     return Check(abs(rise - (low + high) / 2) / (size + (high - low) / limit or 1.0), limit, detail)
 
 
@@ -220,8 +222,8 @@ def _remarks(grid: Grid, usual: Solution) -> list[str]:
         for path, note in own[:1]
     ]
     notes += [
-        f"{name} jumps onto a singular arc, and the jump is rounded. From a start close to that arc, {name} is "
-        "shown short of its bound; the value is not affected."
+        f"{name} jumps onto a singular arc, and the jump is rounded. From a start close to that arc, "
+        f"{name} is shown short of its bound; the value is not affected."
         for name in dict.fromkeys(name for path in grid.paths for name in rounded_controls(path.solution))
     ]
     if len(usual.as_read.times) > 2 and usual.controls:

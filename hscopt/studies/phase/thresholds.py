@@ -97,7 +97,7 @@ class Line:
         return Release(self.state, levels, control, rest.side, rest.bound, below)
 
     def _turnpike(self, control: str, held: Path, free: Path) -> float | None:
-        """A sole state is taken to a singular steady state as fast as can be, so the control jumps just there.
+        """A sole state goes to a singular steady state as fast as it can, so the control jumps just there.
         The paths would blur that, as their jumps are rounded."""
         solution = held.solution
         if held.destination is None or len(solution.states) > 1 or control not in rounded_controls(solution):
