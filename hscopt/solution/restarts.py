@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hscopt.control.lags import NO_LAG
 from hscopt.control.system import Relation, System
 from hscopt.control.trees import At, Number, variables_of
 from hscopt.errors import InputError, unknown
@@ -49,13 +50,13 @@ class Restarts:
 
     def delayed(self) -> list[str]:
         """The variables whose past matters."""
-        return list(dict.fromkeys(lag.source for lag in self.usual.iterate.problem.lags if lag.delay))
+        return list(dict.fromkeys(p.source for p in self.usual.iterate.problem.lags if p.lag != NO_LAG))
 
     def solve(self, levels: Mapping[str, float], settings: Settings, offers: Sequence[Solution]) -> Solution:
         if isinstance(self.usual, InfiniteSolution):
             endless = replace(self.usual.endless, system=self._from(self.usual.endless.system, levels))
             return optimise_for_ever(endless, settings, offers)
-        return optimise(self._from(self.usual.system, levels), settings, offers, reuse=False)
+        return optimise(self._from(self.usual.as_read, levels), settings, offers, reuse=False)
 
     def slope(self, solution: Solution, state: str, level: float) -> float:
         """Of the value, by a starting level: the costate, and the worth of any history that moves with it."""
@@ -88,7 +89,7 @@ class Restarts:
             ]
             for name, path in paths.items():
                 if self.constant_history and path.kind == "lag" and path.source == state:
-                    paths[name] = replace(path, history=value)
+                    paths[name] = replace(path, history=value, history_breaks=())
         return replace(system, points=points, paths=paths)
 
 
