@@ -1,7 +1,7 @@
 """Linear-quadratic problems with any lag, by dense least squares. It shares nothing with hscopt.
 
-x' = -lag(x) + 0.3 x + (1 - share) u + share lag(u), with a constant u in each of many short steps, a linear x,
-and the midpoint rule. Two meshes are extrapolated.
+x' = -lag(x) + 0.3 x + (1 - share) u + share lag(u), with a constant u in each of many short steps,
+a linear x, and the midpoint rule. Two meshes are extrapolated.
 """
 
 import numpy as np

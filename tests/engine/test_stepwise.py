@@ -33,7 +33,7 @@ def test_following_a_line_in_steps_takes_its_means_within_the_bounds(seed):
 
 
 def growing_stock():
-    """x' = x - u x, with u at most 1/2. A harvest h is possible only if it is at most half the first stock."""
+    """x' = x - u x, with u at most 1/2. A steady harvest can be at most half the stock as it begins."""
     m = pyo.ConcreteModel()
     m.t = ContinuousSet(bounds=(0, 2))
     m.x, m.u = pyo.Var(m.t, initialize=1), pyo.Var(m.t, bounds=(0, 0.5), initialize=0.1)
