@@ -10,6 +10,7 @@ from hscopt.studies.solve.api import solve as solve
 from hscopt.studies.show.api import show as show
 from hscopt.studies.sweep.api import sweep as sweep
 from hscopt.studies.uncertainty.api import uncertainty as uncertainty
+from hscopt.studies.hedge.api import hedge as hedge
 from hscopt.studies.phase.api import phase as phase
 from hscopt.fishery.study_folder.api import init as init
 from hscopt.studies.solvers.api import solvers as solvers

@@ -1,9 +1,10 @@
-"""The [uncertainty] table of a scenario, and Latin hypercube draws from it."""
+"""The [uncertainty] table of a scenario, and draws from it."""
 
 import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -123,3 +124,23 @@ def latin_hypercube(distributions: Mapping[str, Distribution], draws: int, seed:
         shares = (random.permutation(draws) + random.random(draws)) / draws
         columns.append(distribution.quantiles(np.clip(shares, 1e-12, 1 - 1e-12)))
     return np.column_stack(columns)
+
+
+def independent_draws(distributions: Mapping[str, Distribution], draws: int, seed: int) -> np.ndarray:
+    """Rows that are independent of each other, as a standard error needs, and of the seed's hypercube."""
+    streams = (np.random.default_rng([seed, zlib.crc32(name.encode()), 1]) for name in distributions)
+    shares = (np.clip(stream.random(draws), 1e-12, 1 - 1e-12) for stream in streams)
+    return np.column_stack([d.quantiles(s) for d, s in zip(distributions.values(), shares, strict=True)])
+
+
+def combinations(
+    distributions: Mapping[str, Distribution], most: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """A row for each combination of values, and its probability. None unless every distribution is
+    discrete, and there are no more than `most`."""
+    tables = [each.settings for each in distributions.values() if each.kind == "discrete"]
+    if len(tables) < len(distributions) or math.prod(len(table["values"]) for table in tables) > most:
+        return None
+    shares = [np.array(table["weights"]) / max(table["weights"]) for table in tables]
+    weights = np.prod(list(product(*shares)), axis=1)
+    return np.array(list(product(*(table["values"] for table in tables)))), weights / weights.sum()

@@ -23,7 +23,7 @@ from hscopt.solution.work import Work
 _BRIEF = 60  # steps of the solver
 # Near the optimum a fixed weak barrier needs one back-solve a step, where the adaptive one needs three. The
 # push keeps the first steps from being cut short by the bounds.
-_NEAR = {
+NEAR = {
     "mu_strategy": "monotone",
     "mu_init": 1e-10,
     "warm_start_bound_push": 1e-3,
@@ -75,7 +75,7 @@ class Attempts:
         solve = partial(self.once, transcription, aids, self.settings.profile)
         if guess.masses:
             near = self.once(
-                transcription, aids, self.settings.profile.with_options(**_NEAR), guess, _BRIEF // 2
+                transcription, aids, self.settings.profile.with_options(**NEAR), guess, _BRIEF // 2
             )
             return near if isinstance(near, Iterate) else solve(guess, most_steps=_BRIEF)
         return first_solution(guess, solve, transcription, _BRIEF, again=False)

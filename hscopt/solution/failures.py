@@ -82,14 +82,14 @@ def _nearest_to_feasible(
     rows = np.concatenate([place.rows for place in places if place.rows is not None])
     start, sizes = np.r_[start, np.ones(2 * len(rows))], np.r_[sizes, np.ones(2 * len(rows))]
     bent = work.count(
-        Reduction(_elastic(soft.program, rows), start, sizes).solve(
+        Reduction(elastic(soft.program, rows), start, sizes).solve(
             Point(start), profile.with_options(max_iter=200)
         )
     )
     if not bent.ok:
         return None
     violations = soft.program.violations(bent.point.x[: soft.size])
-    return _Nearest(float(violations[rows].sum()), *_worst(places, violations))
+    return _Nearest(float(violations[rows].sum()), *most_broken(places, violations))
 
 
 def failure_at(whole: Transcription, outcome: Outcome) -> SolveError:
@@ -101,7 +101,7 @@ def failure_at(whole: Transcription, outcome: Outcome) -> SolveError:
             leaf.name: size for leaf, size in zip(scalars, sizes[whole.size - len(scalars) :], strict=True)
         }
         return unbounded(whole.problem, largest)
-    found, unmet = _worst(
+    found, unmet = most_broken(
         [p for p in whole.all_placements if p.rows is not None], whole.program.violations(outcome.point.x)
     )
     crossed = np.flatnonzero(whole.program.lower > whole.program.upper)
@@ -135,7 +135,7 @@ def unbounded(problem: Problem, sizes: dict[str, float]) -> SolveError:
     )
 
 
-def _elastic(program: Program, rows: Array) -> Program:
+def elastic(program: Program, rows: Array) -> Program:
     """The program that minimises the sum of the given rows' violations."""
     size, count, outputs = len(program.lower), 2 * len(rows), 1 + len(program.row_lower)
     widen, no_objective = (
@@ -155,7 +155,7 @@ def _elastic(program: Program, rows: Array) -> Program:
     return Program(blocks, lower, upper, program.row_lower, program.row_upper, ties)
 
 
-def _worst(places: list[Placement], violations: Array) -> tuple[str | None, Unmet | None]:
+def most_broken(places: list[Placement], violations: Array) -> tuple[str | None, Unmet | None]:
     place = max(places, key=lambda place: violations[place.rows].max(initial=0), default=None)
     if place is None or not (broken := violations[place.rows] > 1e-6).any():
         return None, None

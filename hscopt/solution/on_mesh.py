@@ -19,7 +19,7 @@ from hscopt.solution.work import Work
 
 # The solver's tolerance settles the path while the discount factor is above the first share of its
 # starting value. The years after it falls to the second are then solved again, at their own scale.
-_FAINT, _RESTART = 1e-5, 1e-4
+FAINT, RESTART = 1e-5, 1e-4
 _DRIFT = 1e-6  # by how much, relatively, that may change an integral in a constraint
 
 
@@ -27,23 +27,14 @@ def solve_on_mesh(
     transcription: Transcription, guess: Iterate, profile: Profile, work: Work, aids: Aids
 ) -> Iterate | Outcome:
     """The optimal iterate, or the outcome of the attempt that failed."""
-    program, start = _aided(transcription, guess, aids), transcription.point(guess)
+    program, start = aided(transcription, guess, aids), transcription.point(guess)
     start.x = np.clip(start.x, program.lower, np.maximum(program.lower, program.upper))
     if (left := work.seconds_left) is not None:
         profile = profile.with_options(max_wall_time=max(left, 0) + 0.01)
     if not transcription.problem.controls and not transcription.problem.scalars:
         # The guess nearly solves a simulation already, and IPOPT would push it away from the bounds.
         profile = profile.with_options(bound_push=1e-12, slack_bound_push=1e-12, warm_start_bound_push=1e-12)
-    sizes = column_sizes(transcription, guess)
-    for name in (*aids.small, *aids.caps):
-        columns = transcription.columns[name]
-        sizes[columns] = np.clip(
-            10 * np.abs(start.x[columns]),
-            (1e-9 if name in aids.small else 1e-6) * sizes[columns],
-            sizes[columns],
-        )
-    if not profile.factorises_hessian and transcription.problem.controls:
-        sizes = sizes / np.sqrt(_weights(transcription, guess))
+    sizes = solver_sizes(transcription, guess, start.x, profile, aids)
     outcome = work.count(Reduction(program, start.x, sizes).solve(start, profile))
     if not outcome.ok:
         return outcome
@@ -56,7 +47,7 @@ def solve_on_mesh(
     return iterate
 
 
-def _aided(transcription: Transcription, guess: Iterate, aids: Aids) -> Program:
+def aided(transcription: Transcription, guess: Iterate, aids: Aids) -> Program:
     program, problem, mesh = transcription.program, transcription.problem, transcription.mesh
     blocks = program.blocks + slope_penalty(transcription, guess, aids)
     lower, upper = program.lower.copy(), program.upper.copy()
@@ -106,19 +97,20 @@ def _settle_late_years(
     """By the principle of optimality the rest of a path is optimal given its past."""
     mesh, discount = transcription.mesh, discount_factor(iterate)
     factors, settled = discount(mesh.edges), 0
-    while factors[-1] < _FAINT * factors[settled]:
-        later = max(int(np.argmax(factors < _RESTART * factors[settled])) - 1, settled + 1)
+    while factors[-1] < FAINT * factors[settled]:
+        later = max(int(np.argmax(factors < RESTART * factors[settled])) - 1, settled + 1)
         if later >= len(mesh.widths):
             break
-        faint = float(mesh.edges[np.argmax(factors < _FAINT * factors[settled])])
+        faint = float(mesh.edges[np.argmax(factors < FAINT * factors[settled])])
         undetermined = replace(iterate, determined_until=faint)
         if not discount.direct:
             return undetermined
-        free, point = _columns_after(transcription, mesh.edges[later]), transcription.point(iterate)
+        free, point = columns_after(transcription, mesh.edges[later]), transcription.point(iterate)
         begin = (
             Point(point.x) if start.y is None else Point(np.where(free, start.x, point.x), start.y, start.z)
         )
-        tail = Reduction(_priced(program, iterate.integral_multipliers), point.x, sizes, free)
+        prices = iterate.integral_multipliers
+        tail = Reduction(priced(program, np.arange(len(prices)), prices), point.x, sizes, free)
         outcome = work.count(tail.solve(begin, profile))
         integrals = slice(1, 1 + len(iterate.integral_multipliers))
         drift = np.abs(program.values(outcome.point.x)[integrals])
@@ -131,7 +123,7 @@ def _settle_late_years(
     return iterate
 
 
-def _columns_after(transcription: Transcription, edge: float) -> Array:
+def columns_after(transcription: Transcription, edge: float) -> Array:
     mesh = transcription.mesh
     free = transcription.column_times > edge + (mesh.hair if mesh.scheme.points[-1] == 1 else -mesh.hair)
     for name in transcription.problem.states:
@@ -139,8 +131,8 @@ def _columns_after(transcription: Transcription, edge: float) -> Array:
     return free
 
 
-def _priced(program: Program, prices: Array) -> Program:
-    """The program with its first rows, the integrals, moved into the objective at the given prices.
+def priced(program: Program, rows: Array, prices: Array) -> Program:
+    """The program with some rows, those of integrals, moved into the objective at the given prices.
 
     The late years hardly change an integral, so they take its multiplier as given.
     """
@@ -148,9 +140,24 @@ def _priced(program: Program, prices: Array) -> Program:
         return program
     outputs = 1 + len(program.row_lower)
     targets, factors = np.arange(outputs), np.ones(outputs)
-    targets[1 : 1 + len(prices)], factors[1 : 1 + len(prices)] = 0, prices
+    targets[1 + rows], factors[1 + rows] = 0, prices
     move = selection(targets, outputs, factors)
     return replace(program, blocks=[replace(b, scatter=(b.scatter @ move).tocsr()) for b in program.blocks])
+
+
+def solver_sizes(
+    transcription: Transcription, guess: Iterate, x: Array, profile: Profile, aids: Aids
+) -> Array:
+    """What each column is divided by, for a solve from `x`."""
+    sizes = column_sizes(transcription, guess)
+    for name in (*aids.small, *aids.caps):
+        columns = transcription.columns[name]
+        sizes[columns] = np.clip(
+            10 * np.abs(x[columns]), (1e-9 if name in aids.small else 1e-6) * sizes[columns], sizes[columns]
+        )
+    if not profile.factorises_hessian and transcription.problem.controls:
+        sizes = sizes / np.sqrt(_weights(transcription, guess))
+    return sizes
 
 
 def column_sizes(transcription: Transcription, guess: Iterate) -> Array:
@@ -168,4 +175,4 @@ def _weights(transcription: Transcription, guess: Iterate) -> Array:
     mesh = transcription.mesh
     times = np.maximum(transcription.column_times, mesh.edges[0])
     weights = discount_factor(guess)(times) * mesh.widths[mesh.element_of(times)]
-    return np.maximum(weights / weights.max(), _FAINT / 10)
+    return np.maximum(weights / weights.max(), FAINT / 10)

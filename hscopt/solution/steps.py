@@ -56,8 +56,8 @@ class Record:
         self.excesses: list[float] = []  # by what factor the checks failed
         self.enough: int | None = None  # the elements with which the targets were first met
 
-    def add(self, iterate: Iterate) -> Residuals:
-        self.number, self.residuals = self.number + 1, Residuals(iterate)
+    def add(self, iterate: Iterate, residuals: Residuals | None = None) -> Residuals:
+        self.number, self.residuals = self.number + 1, residuals or Residuals(iterate)
         self.peaks.append(_control_sizes(iterate).max(axis=0))
         self._objectives.append(iterate.objective)
         self._sizes.append(len(iterate.mesh.widths))

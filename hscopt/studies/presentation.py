@@ -1,6 +1,6 @@
 """How a record's plans and figures are named on its page. It needs the record alone, never the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,6 +97,14 @@ class Presentation:
     def amount(self, value: float) -> str:
         """A value of the headline, in a sentence."""
         return show(value)
+
+    def for_objective(self) -> "Presentation":
+        """This presentation if the objective is in the headline's unit, or else the one for any model."""
+        return self
+
+    def policy(self, outcomes: Mapping[str, Any]) -> str:
+        """What a policy with these outcomes does, as a clause that follows its name; or nothing."""
+        return ""
 
     def page(self, page: Page) -> Page:
         return page

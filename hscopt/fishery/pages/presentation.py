@@ -1,5 +1,9 @@
 """The names and units of the fishery's figures, and its additions to each study's page."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from hscopt.fishery.outcomes import LEVELS, OUTCOMES, PATHS
@@ -56,7 +60,7 @@ class FisheryPresentation(Presentation):
         return "Years closed" if closed else super().time_on_bound(control)
 
     def figures(self, table: pd.DataFrame) -> list[str]:
-        ours = list(_FIGURES)[: None if self.record.kind == "uncertainty" else 4]
+        ours = list(_FIGURES)[: None if "uncertain" in self.record.data else 4]
         ours += ["npv_total_horizon"] * bool(self.record.inputs.get("infinite"))
         others = (table["npv_total"].isna() & table["objective"].notna()).any()
         return ours + ["objective"] * bool(others) + super().figures(table)
@@ -74,6 +78,17 @@ class FisheryPresentation(Presentation):
 
     def amount(self, value: float) -> str:
         return f"${show(value, ',.2f')} million".replace("$-", "-$")
+
+    def for_objective(self) -> Presentation:
+        data = self.record.data
+        totals = [data.get(f"npv_{part}_horizon", np.nan) for part in ("total", "rents")]
+        return (
+            self if np.isclose(totals, data["expected_objective"], 1e-3).any() else Presentation(self.record)
+        )
+
+    def policy(self, outcomes: Mapping[str, Any]) -> str:
+        years = outcomes.get("moratorium_years")
+        return f"has a moratorium of {years:.1f} years" if years else "has no moratorium"
 
     def page(self, page: Page) -> Page:
         return _PAGES[self.record.kind].page(self.record, page)

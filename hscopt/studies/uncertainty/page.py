@@ -27,7 +27,7 @@ def page(record: Record) -> Page:
         tables.append(_intervals(record, summary, words))
     if data["beats"]:
         tables.append(_beats(record, words))
-    tables += [_distributions(data["uncertain"]), *failed]
+    tables += [distributions_table(data["uncertain"]), *failed]
     notes.append(
         f"{data['draws']:,} Latin hypercube draws, seed {data['seed']}; the parameters are independent. "
         "In each draw a plan is solved knowing that draw's values."
@@ -74,7 +74,7 @@ def _beats(record: Record, words: Presentation) -> Table:
     return Table(caption, named(matrix.reset_index()), columns, name="beats")
 
 
-def _distributions(uncertain: dict[str, Any]) -> Table:
+def distributions_table(uncertain: dict[str, Any]) -> Table:
     rows = [
         {
             "Parameter": name,
@@ -154,7 +154,7 @@ def figures(record: Record) -> dict[str, Chart]:
     if not record.data["draws_used"]:
         return {}
     words = presentation_of(record)
-    charts = {"fans": _fans(record, words)}
+    charts = {"fans": fan_chart(record, words)}
     if keys := words.charted(record.tables["draws"]):
         charts["distributions"] = _cumulative(record, keys, words)
     if record.data["regret"] and record.data["regret"]["draws"]:
@@ -162,13 +162,13 @@ def figures(record: Record) -> dict[str, Chart]:
     return charts
 
 
-def _fans(record: Record, words: Presentation) -> Chart:
+def fan_chart(record: Record, words: Presentation, by: str = "plan") -> Chart:
     fans, level, year = record.tables["fans"], record.data["level"], record.data["first_year"]
-    plans, names = list(fans["plan"].unique())[:_MOST_PLANS], list(fans["variable"].unique())[:_MOST_PATHS]
+    plans, names = list(fans[by].unique())[:_MOST_PLANS], list(fans["variable"].unique())[:_MOST_PATHS]
     size = (max(7.0, 3.1 * len(plans)), 1.4 + 1.9 * len(names))
     figure, panels = style.panels(len(names), len(plans), size=size, sharex="col", sharey="row")
     for axes, (name, plan) in zip(panels, ((name, plan) for name in names for plan in plans), strict=True):
-        fan = fans[(fans["plan"] == plan) & (fans["variable"] == name)]
+        fan = fans[(fans[by] == plan) & (fans["variable"] == name)]
         for share, end, alpha in ((level, "", 0.18), (50, "_quartile", 0.32)):
             look: dict[str, Any] = style.band(2) | {"alpha": alpha, "label": f"{share:g}% of draws"}
             axes.fill_between(fan["t"], fan[f"lower{end}"], fan[f"upper{end}"], **look)

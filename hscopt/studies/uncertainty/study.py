@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hscopt.errors import InputError, SolveError, placed
-from hscopt.inputs.distributions import EXAMPLE, latin_hypercube, read_distribution
+from hscopt.errors import SolveError
+from hscopt.inputs.distributions import latin_hypercube
 from hscopt.inputs.values import level_of, whole
 from hscopt.nlp.symbolic import Array
 from hscopt.record import Record
 from hscopt.solution.following import Commitment
 from hscopt.solution.solution import Solution
-from hscopt.studies.batch.rows import Rows, batch_record, facts_of, table_of, varied_parameters
+from hscopt.studies.batch.rows import Rows, batch_record, table_of
 from hscopt.studies.batch.runner import MOST_POINTS, Answers, Batch, Execution, solve_batch
 from hscopt.studies.case import Case
 from hscopt.studies.outcomes import figures_of
 from hscopt.studies.run import Run, run
 from hscopt.studies.subject import Focus
+from hscopt.studies.unknowns import Unknowns
 
 _FAN_TIMES = 126
 
@@ -58,8 +59,8 @@ def uncertainty_study(
 ) -> Record:
     draws, seed = whole(draws, "--draws", 2, MOST_POINTS), whole(seed, "--seed", 0, 2**63)
     level = level_of(level, least=50)
-    uncertain, values = _draw(case, targets, draws, seed)
-    usual = {target: _baseline(case, target) for target in targets}
+    uncertain, values = draw_parameters(case, targets, draws, seed)
+    usual = {target: baseline(case, target) for target in targets}
     tracer = _tracer(usual)
     order = [(point, targets) for point in range(len(values))]
     answers = solve_batch(Batch(case, targets, tuple(uncertain), values, order, tracer), execution)
@@ -97,31 +98,15 @@ def uncertainty_study(
     return record
 
 
-def _draw(case: Case, targets: Sequence[str], draws: int, seed: int) -> tuple[dict[str, Any], Array]:
+def draw_parameters(
+    case: Case, targets: Sequence[str], draws: int, seed: int
+) -> tuple[dict[str, Any], Array]:
     """What is uncertain, by name as typed, and a row of values for each draw."""
-    table = case.scenario.uncertainty if case.scenario else {}
-    with placed(f"{case.scenario.place if case.scenario else '--scenario'}, [uncertainty]"):
-        if not table:
-            raise InputError(f"no parameter has a distribution; add a line [uncertainty], then {EXAMPLE}")
-        usual = varied_parameters(case, targets, list(table))
-        facts: dict[str, dict[str, Any]] = {name: facts_of(usual[name]) for name in table}
-        read = {name: read_distribution(name, table[name], usual[name].value) for name in table}
-        values = latin_hypercube({facts[name]["parameter"]: read[name] for name in table}, draws, seed)
-        # To drop impossible draws would quietly change the distribution.
-        limited = [target for target in targets if case.declared([target])][:1]
-        for index, point in enumerate(values.tolist()):
-            try:
-                case.with_values(dict(zip(table, point, strict=True))).declared(limited)
-            except InputError as error:
-                raise InputError(
-                    f"in draw {index + 1}, {error}. Limit the distribution with low and high"
-                ) from None
-    for name, found in read.items():
-        facts[name]["distribution"] = {"distribution": found.kind, **found.settings}
-    return facts, values
+    unknowns = Unknowns.of(case, targets)
+    return unknowns.facts, unknowns.possible(latin_hypercube(unknowns.distributions, draws, seed))
 
 
-def _baseline(case: Case, target: str) -> Run:
+def baseline(case: Case, target: str) -> Run:
     try:
         return run(case, target).require_verified()
     except SolveError as error:

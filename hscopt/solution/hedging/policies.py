@@ -1,0 +1,225 @@
+"""The best policy across draws, with or without learning, and what any policy is worth in a draw."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hscopt.control.mesh import hair
+from hscopt.control.reading import read_model
+from hscopt.control.system import System
+from hscopt.control.trees import At
+from hscopt.errors import InputError, SolveError
+from hscopt.nlp.backends import watched
+from hscopt.solution.adaptation import kept_aids
+from hscopt.solution.driver import optimise
+from hscopt.solution.guesses import Trial
+from hscopt.solution.hedging.adaptation import Together
+from hscopt.solution.hedging.decisions import Decisions, level_of
+from hscopt.solution.hedging.risk import Risk
+from hscopt.solution.hedging.scoring import Score, followed
+from hscopt.solution.iterate import Iterate
+from hscopt.solution.problem import Problem
+from hscopt.solution.refinement import Layout
+from hscopt.solution.remarks import caveats
+from hscopt.solution.rounding import first_width
+from hscopt.solution.settings import Settings
+from hscopt.solution.solution import Solution
+from hscopt.solution.steps import Choices
+from hscopt.solution.work import Work
+
+_USUAL_STARTS = 3
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A solution for each draw, with the same decisions until `date`."""
+
+    date: float
+    solutions: Sequence[Solution]
+    starts: int = 1
+
+
+class Hedge:
+    """The draws of one model. `baseline` is at its usual values; `named` are among its decisions."""
+
+    def __init__(self, baseline: Solution, settings: Settings, named: Sequence[str] = ()) -> None:
+        self._baseline, self._settings = baseline, settings
+        self._decisions = Decisions.of(baseline.system, named)
+        if baseline.objective is None or not (self._decisions.paths or self._decisions.constants):
+            raise InputError(
+                "this model is only simulated, so it has no policy to choose; hedge one with an objective"
+            )
+        self._usual = self._decisions.problem(baseline.system)
+        self.known: list[Solution] = []  # each draw's own optimum
+        self._names: list[str] = []
+
+    @property
+    def controls(self) -> list[str]:
+        """The decisions over time."""
+        return self._decisions.path_names
+
+    @property
+    def alternatives(self) -> list[str]:
+        """The variables that an equation ties to a decision, and that could be one in its place."""
+        return list(self._decisions.alternatives)
+
+    def constants(self, solution: Solution) -> dict[str, float]:
+        """The decisions that are taken once, at the start."""
+        return {
+            leaf.name + (f"[{leaf.time:g}]" if isinstance(leaf, At) else ""): level_of(solution.iterate, leaf)
+            for leaf in self._decisions.constants
+        }
+
+    def notes(self, policy: Policy) -> list[str]:
+        """What was assumed, left out or left open, in the draw whose path is determined for longest."""
+        iterate = (solution := max(policy.solutions, key=lambda each: each.determined_until)).iterate
+        return [*self._baseline.iterate.problem.notes, *caveats(iterate, solution.checks)]
+
+    def add(self, name: str, known: Solution) -> None:
+        """A draw, by its own optimum."""
+        self._problem(known.system)
+        self.known.append(known)
+        self._names.append(name)
+
+    def best(self, risk: Risk, date: float, later: Policy | None = None) -> Policy:
+        """The best policy if the draw becomes known at a date. `later` is that for a later date."""
+        systems, baseline = [known.system for known in self.known], self._baseline
+        changes = np.unique([time for system in systems for time in system.times])
+        nearest = float(changes[np.abs(changes - date).argmin()])
+        date = nearest if abs(nearest - date) < 1e4 * hair(*baseline.horizon) else date
+        problems = [self._problem(system, [*changes[changes < date].tolist(), date]) for system in systems]
+        with self._working() as work:
+            together = Together(
+                problems, self._names, self._usual, self._decisions, risk, date, self._settings, work
+            )
+            layout = replace(baseline.layout, switches=())
+            choices = [_choices(layout, known.iterate) for known in self.known]
+            starts = list(self._starts(together, choices, later))
+            solutions = together.best(choices, starts)
+        self.known = [self._bettered(*pair) for pair in zip(self.known, solutions, strict=True)]
+        return Policy(date, solutions, len(starts))
+
+    def _bettered(self, known: Solution, shared: Solution) -> Solution:
+        """A shared path that beats a draw's own optimum shows that to be local, and leads to a better."""
+        sign, own = known.system.sign, known.objective or 0.0
+        if sign * (own - (shared.objective or 0.0)) > 10 * self._settings.tol * abs(own) and shared.verified:
+            with suppress(SolveError):
+                return optimise(known.system, self._settings, [shared, known], reuse=False).require_verified()
+        return known
+
+    def _starts(
+        self, together: Together, choices: list[Choices], later: Policy | None
+    ) -> Iterator[list[Iterate]]:
+        """Each draw under the baseline's decisions, or a later date's, and with its own best ones once it is
+        known; then under other optimal decisions, the least alike first."""
+        convex = all(known.survey.convex for known in self.known)
+        count = self._settings.starts or (1 if convex else _USUAL_STARTS)
+        policies = [self._baseline.iterate]
+        if later:
+            policies = [later.solutions[0].iterate]
+        if later and count > 1:
+            count -= 1
+            yield [
+                replace(s.iterate, problem=p) for s, p in zip(later.solutions, together.problems, strict=True)
+            ]
+        others = [other.iterate for known in (self._baseline, *self.known) for other in known.optima]
+        times, weights = self._baseline.mesh.inner_times, self._baseline.mesh.weights
+
+        def profile(iterate: Iterate) -> Any:
+            own = [iterate.problem.place[name] for name in self._decisions.path_names]
+            paths = (
+                iterate.arguments(times)[:, own]
+                * (weights * (times < together.date) / weights.sum())[:, None]
+            )
+            return np.r_[paths.ravel(), [level_of(iterate, leaf) for leaf in self._decisions.constants]]
+
+        profiles, gaps = np.array([profile(other) for other in others]), np.full(len(others), np.inf)
+        while len(policies) < count:
+            gaps = np.minimum(gaps, np.abs(profiles - profile(policies[-1])).sum(axis=1))
+            if gaps.max() <= 1e-3 * np.abs(profiles).sum(axis=1).max():
+                break
+            policies.append(others[gaps.argmax()])
+        meshes = together.meshes(choices)
+        for policy in policies:
+            policy, guesses = self._decisions.adopted(self._own(policy), policy), []
+            for problem, known, mesh, each in zip(
+                together.problems, self.known, meshes, choices, strict=True
+            ):
+                own = self._decisions.adopted(problem, known.iterate).on(mesh)
+                guess = self._decisions.imposed(policy, replace(own, usual=own.scales), together.date)
+                guesses.append(Trial(guess, each.width).on(mesh) or guess)
+            yield guesses
+
+    def _own(self, iterate: Iterate) -> Problem:
+        return self._decisions.problem(iterate.problem.system) if self._decisions.rates else iterate.problem
+
+    def scores(self, model: Any, policies: Sequence[Solution | Policy]) -> list[Score]:
+        """What each policy is worth in another draw, which is a model or a solution of one. A Solution is
+        kept to throughout; a Policy until its date, with the best controls from then on."""
+        system = model.system if isinstance(model, Solution) else read_model(model)
+        problem, scores = self._problem(system), []
+        for policy in policies:
+            with self._working(quiet=True) as work:
+                if isinstance(policy, Policy) and policy.date < system.end and self._decisions.paths:
+                    scores.append(self._learnt(system, policy, work))
+                else:
+                    iterate = (policy.solutions[0] if isinstance(policy, Policy) else policy).iterate
+                    iterate = self._decisions.adopted(self._own(iterate), iterate)
+                    scores.append(followed(problem, self._decisions, iterate, self._settings))
+        return scores
+
+    def _learnt(self, system: System, policy: Policy, work: Work) -> Score:
+        def distance(solution: Solution) -> float:
+            own = solution.system.parameters
+            return sum(abs(v - own.get(n, v)) / (abs(v) or 1) for n, v in system.parameters.items())
+
+        near, problem = min(policy.solutions, key=distance), self._problem(system, [policy.date])
+        alone = Together(
+            [problem],
+            ["it"],
+            self._usual,
+            self._decisions,
+            Risk(np.ones(1)),
+            policy.date,
+            self._settings,
+            work,
+            near.iterate,
+        )
+        try:
+            guess = self._decisions.adopted(problem, near.iterate)
+            (solution,) = alone.best([_choices(near.layout, near.iterate)], [[guess]])
+            return Score(solution.require_verified().objective or 0.0)
+        except SolveError as error:
+            if error.unmet:
+                return Score(np.nan, error.unmet.label, f"{error.unmet.label} can no longer be met")
+            return Score(np.nan, message=error.cause)
+
+    def _problem(self, system: System, times: Sequence[float] = ()) -> Problem:
+        if (system.start, system.end) != self._baseline.horizon:
+            raise InputError(
+                f"the horizon is from {system.start:g} to {system.end:g}, which is not the baseline's; one "
+                "policy needs one horizon, so take what changes it out of [uncertainty]"
+            )
+        problem, usual = self._decisions.problem(system, times), self._usual
+        if (problem.slots, problem.controls) != (usual.slots, usual.controls) or any(
+            row >= len(problem.points) or problem.points[row].name != usual.points[row].name
+            for row in self._decisions.implied
+        ):
+            raise InputError(
+                "the model has other variables or conditions than at the baseline; one policy needs the same "
+                "in every draw, so take what changes them out of [uncertainty]"
+            )
+        return problem
+
+    @contextmanager
+    def _working(self, quiet: bool = False) -> Iterator[Work]:
+        work = Work(time_limit=self._settings.time_limit, progress=self._settings.progress and not quiet)
+        with watched(work.tick), np.errstate(all="ignore"):
+            yield work
+
+
+def _choices(layout: Layout, known: Iterate) -> Choices:
+    return Choices(layout, first_width(known.problem) if known.width else 0.0, kept_aids(known))

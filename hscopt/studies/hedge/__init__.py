@@ -1,0 +1,3 @@
+"""One policy for all the draws of the parameters, and what knowing them would be worth."""
+
+PAGES = {"hedge": ".page"}
