@@ -22,6 +22,7 @@ from hscopt.solution.hedging.meshes import draw_meshes
 from hscopt.solution.hedging.pooling import pooled_residuals
 from hscopt.solution.hedging.risk import Risk
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.optima import is_same_optimum
 from hscopt.solution.order import is_open
 from hscopt.solution.problem import Problem
 from hscopt.solution.rounding import first_width
@@ -32,6 +33,9 @@ from hscopt.solution.transcription import Transcription
 from hscopt.solution.work import Work
 
 _MOST_PASSES, _MOST_VALUES = 24, 2_000_000
+_FEW = 6  # draws, on which the starts are tried first where there are many
+
+Guesses = Sequence[Iterate]  # one for each draw
 
 
 @dataclass
@@ -50,6 +54,7 @@ class Together:
     settings: Settings
     work: Work
     held: Iterate | None = None
+    _near: bool = True  # whether a weak barrier has served the warm starts so far
 
     def meshes(self, choices: Sequence[Choices]) -> list[Mesh]:
         layouts, kept = [each.layout for each in choices], self.held.mesh.edges if self.held else None
@@ -61,17 +66,50 @@ class Together:
             )
         return meshes
 
-    def best(self, choices: Sequence[Choices], starts: Sequence[Sequence[Iterate]]) -> list[Solution]:
-        """Each of the `starts` has a guess for every draw. Only the most promising is refined."""
-        leads = []
-        for number, guesses in enumerate(starts if len(starts) > 1 else (), 1):
-            self.work.stage = f"start {number} of {len(starts)}"
+    def best(self, choices: Sequence[Choices], starts: Sequence[Guesses], floors: Array) -> list[Solution]:
+        """Refine the most promising of the starts. `floors` are the draws' costs had each been known: a
+        start that leads below one has most likely exploited the coarse mesh, and comes last."""
+        if len(starts) > 1 and len(choices) > 2 * _FEW:
+            starts = self._distinct(choices, starts, floors)
+        leads = list(self._leads(choices, starts).values()) if len(starts) > 1 else []
+
+        def rank(lead: Found) -> tuple[bool, float]:
+            costs = np.array([iterate.objective for iterate in lead.iterates])
+            return bool(np.any(costs < floors - 1e-3 * np.abs(floors).max())), self.risk(costs)
+
+        return (
+            self._converge(min(leads, key=rank), list(choices)) if leads else self.refined(choices, starts[0])
+        )
+
+    def refined(self, choices: Sequence[Choices], guesses: Guesses) -> list[Solution]:
+        return self._converge(*self._solve(list(choices), guesses, None))
+
+    def _leads(self, choices: Sequence[Choices], starts: Sequence[Guesses]) -> dict[int, Found]:
+        """Where each start leads on the first meshes, if anywhere."""
+        leads = {}
+        for number, guesses in enumerate(starts):
+            self.work.stage = f"start {number + 1} of {len(starts)}"
             found = self._joint(choices, guesses).solve(self._profile.with_options(max_iter=150), self.work)
-            leads += [found] if isinstance(found, Found) else []
-        if leads:
-            lead = min(leads, key=lambda found: self.risk(np.array([i.objective for i in found.iterates])))
-            return self._converge(lead, list(choices))
-        return self._converge(*self._solve(list(choices), starts[0], None))
+            if isinstance(found, Found):
+                leads[number] = found
+        return leads
+
+    def _distinct(
+        self, choices: Sequence[Choices], starts: Sequence[Guesses], floors: Array
+    ) -> list[Guesses]:
+        """The starts that lead to different optima for a few draws, from the best to the worst."""
+        few = np.argsort(floors)[np.linspace(0, len(floors) - 1, _FEW).round().astype(int)]
+        weights = self.risk.weights[few]
+        risk = replace(self.risk, weights=weights / weights.sum())
+        sample = replace(self, problems=[self.problems[draw] for draw in few], risk=risk)
+        leads = sample._leads(
+            [choices[draw] for draw in few], [[each[draw] for draw in few] for each in starts]
+        )
+        kept: list[int] = []
+        for number, lead in leads.items():
+            if not any(all(map(is_same_optimum, lead.iterates, leads[other].iterates)) for other in kept):
+                kept.append(number)
+        return [starts[number] for number in kept or [0]]
 
     def _converge(self, found: Found, choices: list[Choices]) -> list[Solution]:
         records = [Record(self.settings) for _ in choices]
@@ -110,7 +148,7 @@ class Together:
         layout = replace(old.layout, switches=new.layout.switches)
         return replace(new, layout=layout.of_three_points(self.usual, self.settings))
 
-    def _joint(self, choices: Sequence[Choices], guesses: Sequence[Iterate], soft: bool = False) -> Joint:
+    def _joint(self, choices: Sequence[Choices], guesses: Guesses, soft: bool = False) -> Joint:
         parts = []
         for problem, mesh, each, guess in zip(
             self.problems, self.meshes(choices), choices, guesses, strict=True
@@ -133,15 +171,17 @@ class Together:
         return profile if left is None else profile.with_options(max_wall_time=max(left, 0) + 0.01)
 
     def _attempts(self, weights: Array | None, patient: bool) -> Iterator[tuple[Profile, Array | None]]:
+        if weights is not None and self._near:
+            yield self._profile.with_options(**NEAR, max_iter=30), weights
+            self._near = False
         if weights is not None:
-            yield self._profile.with_options(**NEAR, max_iter=40), weights
             yield self._profile.with_options(max_iter=100), weights
         yield self._profile.with_options(max_iter=300 if patient else 100), None
         if patient:
             yield self._profile.with_options(mu_strategy="monotone", max_iter=300), None
 
     def _solve(
-        self, choices: list[Choices], guesses: Sequence[Iterate], weights: Array | None
+        self, choices: list[Choices], guesses: Guesses, weights: Array | None
     ) -> tuple[Found, list[Choices]]:
         """Solve as chosen; failing that, with fewer points, or with kinks rounded."""
         joint = self._joint(choices, guesses)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from hscopt.errors import InputError, SolveError
 from hscopt.nlp.backends import watched
 from hscopt.solution.adaptation import kept_aids
 from hscopt.solution.driver import optimise
-from hscopt.solution.guesses import Trial
 from hscopt.solution.hedging.adaptation import Together
 from hscopt.solution.hedging.decisions import Decisions, level_of
 from hscopt.solution.hedging.risk import Risk
 from hscopt.solution.hedging.scoring import Score, followed
+from hscopt.solution.hedging.starts import Starts
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
@@ -95,12 +96,22 @@ class Hedge:
             together = Together(
                 problems, self._names, self._usual, self._decisions, risk, date, self._settings, work
             )
-            layout = replace(baseline.layout, switches=())
-            choices = [_choices(layout, known.iterate) for known in self.known]
-            starts = list(self._starts(together, choices, later))
-            solutions = together.best(choices, starts)
+            choices = [_choices(self._first_layout(known, date), known.iterate) for known in self.known]
+            optima = [self._recast(other) for known in (baseline, *self.known) for other in known.optima]
+            usual = 1 if all(known.survey.convex for known in self.known) else _USUAL_STARTS + bool(later)
+            found = Starts(together, choices, [self._recast(known) for known in self.known], optima)
+            guesses = found.after([each.iterate for each in later.solutions]) if later else found.throughout()
+            starts = list(islice(guesses, self._settings.starts or usual))
+            solutions = together.best(choices, starts, np.array([k.iterate.objective for k in self.known]))
         self.known = [self._bettered(*pair) for pair in zip(self.known, solutions, strict=True)]
         return Policy(date, solutions, len(starts))
+
+    def _first_layout(self, known: Solution, date: float) -> Layout:
+        """The baseline's grid; and from the date on the draw's own, if that was halved from the same."""
+        usual, own = replace(self._baseline.layout, switches=()), known.layout
+        if not self._settings.refines or (own.scheme, known.delays) != (usual.scheme, self._baseline.delays):
+            return usual
+        return replace(usual, grid=np.r_[usual.grid[usual.grid <= date], own.grid[own.grid > date]])
 
     def _bettered(self, known: Solution, shared: Solution) -> Solution:
         """A shared path that beats a draw's own optimum shows that to be local, and leads to a better."""
@@ -110,51 +121,12 @@ class Hedge:
                 return optimise(known.system, self._settings, [shared, known], reuse=False).require_verified()
         return known
 
-    def _starts(
-        self, together: Together, choices: list[Choices], later: Policy | None
-    ) -> Iterator[list[Iterate]]:
-        """Each draw under the baseline's decisions, or a later date's, and with its own best ones once it is
-        known; then under other optimal decisions, the least alike first."""
-        convex = all(known.survey.convex for known in self.known)
-        count = self._settings.starts or (1 if convex else _USUAL_STARTS)
-        policies = [self._baseline.iterate]
-        if later:
-            policies = [later.solutions[0].iterate]
-        if later and count > 1:
-            count -= 1
-            yield [
-                replace(s.iterate, problem=p) for s, p in zip(later.solutions, together.problems, strict=True)
-            ]
-        others = [other.iterate for known in (self._baseline, *self.known) for other in known.optima]
-        times, weights = self._baseline.mesh.inner_times, self._baseline.mesh.weights
-
-        def profile(iterate: Iterate) -> Any:
-            own = [iterate.problem.place[name] for name in self._decisions.path_names]
-            paths = (
-                iterate.arguments(times)[:, own]
-                * (weights * (times < together.date) / weights.sum())[:, None]
-            )
-            return np.r_[paths.ravel(), [level_of(iterate, leaf) for leaf in self._decisions.constants]]
-
-        profiles, gaps = np.array([profile(other) for other in others]), np.full(len(others), np.inf)
-        while len(policies) < count:
-            gaps = np.minimum(gaps, np.abs(profiles - profile(policies[-1])).sum(axis=1))
-            if gaps.max() <= 1e-3 * np.abs(profiles).sum(axis=1).max():
-                break
-            policies.append(others[gaps.argmax()])
-        meshes = together.meshes(choices)
-        for policy in policies:
-            policy, guesses = self._decisions.adopted(self._own(policy), policy), []
-            for problem, known, mesh, each in zip(
-                together.problems, self.known, meshes, choices, strict=True
-            ):
-                own = self._decisions.adopted(problem, known.iterate).on(mesh)
-                guess = self._decisions.imposed(policy, replace(own, usual=own.scales), together.date)
-                guesses.append(Trial(guess, each.width).on(mesh) or guess)
-            yield guesses
-
-    def _own(self, iterate: Iterate) -> Problem:
-        return self._decisions.problem(iterate.problem.system) if self._decisions.rates else iterate.problem
+    def _recast(self, solution: Solution) -> Iterate:
+        """A solution of the model as it was written, with a variable for each decision."""
+        iterate, decisions = solution.iterate, self._decisions
+        if all(name in iterate.values for name in decisions.paths):
+            return iterate
+        return decisions.adopted(decisions.problem(solution.system), iterate)
 
     def scores(self, model: Any, policies: Sequence[Solution | Policy]) -> list[Score]:
         """What each policy is worth in another draw, which is a model or a solution of one. A Solution is
@@ -166,8 +138,7 @@ class Hedge:
                 if isinstance(policy, Policy) and policy.date < system.end and self._decisions.paths:
                     scores.append(self._learnt(system, policy, work))
                 else:
-                    iterate = (policy.solutions[0] if isinstance(policy, Policy) else policy).iterate
-                    iterate = self._decisions.adopted(self._own(iterate), iterate)
+                    iterate = self._recast(policy.solutions[0] if isinstance(policy, Policy) else policy)
                     scores.append(followed(problem, self._decisions, iterate, self._settings))
         return scores
 
@@ -190,7 +161,7 @@ class Hedge:
         )
         try:
             guess = self._decisions.adopted(problem, near.iterate)
-            (solution,) = alone.best([_choices(near.layout, near.iterate)], [[guess]])
+            (solution,) = alone.refined([_choices(near.layout, near.iterate)], [guess])
             return Score(solution.require_verified().objective or 0.0)
         except SolveError as error:
             if error.unmet:
@@ -222,4 +193,5 @@ class Hedge:
 
 
 def _choices(layout: Layout, known: Iterate) -> Choices:
-    return Choices(layout, first_width(known.problem) if known.width else 0.0, kept_aids(known))
+    aids = replace(kept_aids(known), caps=known.aids.caps)
+    return Choices(layout, first_width(known.problem) if known.width else 0.0, aids)

@@ -50,9 +50,7 @@ class Design:
         level: float,
     ) -> "Design":
         if case.settings.infinite:
-            raise InputError(
-                "hedge has no --infinite; leave it out, and give the model a long horizon"
-            )
+            raise InputError("hedge has no --infinite; leave it out, and give the model a long horizon")
         dates = sorted({number(date, "--learn-after", least=0) for date in _several(learn_after)})
         if len(dates) > _MOST_DATES:
             raise InputError(f"--learn-after has {len(dates)} dates; give at most {_MOST_DATES}")
