@@ -30,7 +30,7 @@ _TIE_BREAK = 1e-3
 
 
 class Part(NamedTuple):
-    """One draw, and the columns of its transcription that it shares."""
+    """One draw, and the columns of its transcription that it shares, each the first of any tied to it."""
 
     transcription: Transcription
     guess: Iterate
@@ -55,12 +55,12 @@ class Joint:
         self._shared = size = len(parts[0].shared)
         self.columns, self.rows, height = list[Array](), list[Array](), 0
         for part, program in zip(parts, self._programs, strict=True):
-            columns = np.full(len(program.lower), -1)
-            columns[part.shared] = np.arange(self._shared)
-            columns[columns < 0] = size + np.arange(len(columns) - self._shared)
-            self.columns.append(columns)
+            ties = ties_of(program)
+            own, columns = np.setdiff1d(ties, part.shared), np.zeros(len(ties), int)
+            columns[part.shared], columns[own] = np.arange(self._shared), size + np.arange(len(own))
+            self.columns.append(columns[ties])
             self.rows.append(height + np.arange(len(program.row_lower)))
-            size, height = size + len(columns) - self._shared, height + len(program.row_lower)
+            size, height = size + len(own), height + len(program.row_lower)
         tails = len(parts) * (risk.share < 1)
         self._tail_rows, self._tail_columns = height + np.arange(tails), size + np.arange(tails + bool(tails))
         self._size, self._height = size + len(self._tail_columns), height + tails
@@ -97,19 +97,14 @@ class Joint:
 
     def start(self, profile: Profile, weights: Array | None = None) -> tuple[Point, Array]:
         """The guesses as a point, and the size of each column. It is warm if given the guesses' `weights`."""
-        x, sizes, y, z = (
-            np.zeros(self._size),
-            np.zeros(self._size),
-            np.zeros(self._height),
-            np.zeros(self._size),
-        )
+        (x, sizes, z), y = np.zeros((3, self._size)), np.zeros(self._height)
         warm = weights is not None and all(point.y is not None for point in self._points)
         for draw, (part, point) in enumerate(zip(self.parts, self._points, strict=True)):
             columns, own = self.columns[draw], solver_sizes(*part[:2], point.x, profile, part.aids)
             x[columns], sizes[columns] = point.x, np.maximum(sizes[columns], own)
             if weights is not None and point.y is not None and point.z is not None:
                 y[self.rows[draw]] = weights[draw] * point.y
-                z[columns] += weights[draw] * point.z
+                np.add.at(z, columns, weights[draw] * point.z)
         x = np.clip(x, self.program.lower, np.maximum(self.program.lower, self.program.upper))
         if len(self._tail_rows):
             costs = np.nan_to_num(self.program.values(x)[1 + self._tail_rows], posinf=0, neginf=0)
@@ -154,7 +149,8 @@ class Joint:
         draws, leaves only the `pushes` to be the multipliers of its bounds."""
         transcription, shared = copy(self.parts[draw].transcription), self.parts[draw].shared
         program = transcription.program
-        prices = np.nan_to_num(-pushes - program.lagrangian_gradient(x, y)[shared], posinf=0, neginf=0)
+        slopes = np.bincount(ties_of(program), program.lagrangian_gradient(x, y))[shared]
+        prices = np.nan_to_num(-pushes - slopes, posinf=0, neginf=0)
         scatter = selection(np.zeros(len(shared), int), 1 + len(y), prices)
         block = replace(linear_block(selection(shared, len(x)), scatter), offset=-x[shared, None])
         transcription.program = replace(program, blocks=program.blocks + [block] * bool(len(shared)))
@@ -180,9 +176,10 @@ class Joint:
         level = max(count.max() for count in counts)
         while self.parts[0].guess.problem.controls and min(count[-1] for count in counts) < FAINT * level:
             firsts = [_first_below(count, RESTART * level) for count in counts]
-            free = np.zeros(self._size, bool)
+            free = np.ones(self._size, bool)
+            free[self._tail_columns] = False
             for part, columns, times, first in zip(self.parts, self.columns, edges, firsts, strict=True):
-                free[columns[columns_after(part.transcription, times[first])]] = True
+                free[columns[~columns_after(part.transcription, times[first])]] = False
             tail = Reduction(priced(self.program, rows, y[rows]), x, sizes, free)
             outcome = work.count(tail.solve(Point(x), profile)) if discounts[0].direct else None
             if outcome is None or not outcome.ok or outcome.point.y is None:
@@ -191,6 +188,11 @@ class Joint:
             x, y = outcome.point.x, np.where(tail.rows, outcome.point.y, y)
             level = max(count[first:].max(initial=0) for count, first in zip(counts, firsts, strict=True))
         return x, y, [np.inf] * len(self.parts)
+
+
+def ties_of(program: Program) -> Array:
+    """For each column, the first that must equal it."""
+    return np.arange(len(program.lower)) if program.ties is None else program.ties
 
 
 def _first_below(counts: Array, level: float) -> int:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hscopt.control.mesh import hair
+from hscopt.control.polynomials import hair
 from hscopt.control.reading import read_model
 from hscopt.control.system import System
 from hscopt.control.trees import At
 from hscopt.errors import InputError, SolveError
 from hscopt.nlp.backends import watched
+from hscopt.nlp.symbolic import Array
 from hscopt.solution.adaptation import kept_aids
 from hscopt.solution.driver import optimise
 from hscopt.solution.hedging.adaptation import Together
@@ -48,6 +49,11 @@ class Hedge:
 
     def __init__(self, baseline: Solution, settings: Settings, named: Sequence[str] = ()) -> None:
         self._baseline, self._settings = baseline, settings
+        for name in baseline.as_read.chosen:
+            raise InputError(
+                f"a delay depends on the variable {name}, which hedge cannot choose; make {name} a mutable "
+                "Param, and compare its values with --set"
+            )
         self._decisions = Decisions.of(baseline.system, named)
         if baseline.objective is None or not (self._decisions.paths or self._decisions.constants):
             raise InputError(
@@ -79,6 +85,24 @@ class Hedge:
         iterate = (solution := max(policy.solutions, key=lambda each: each.determined_until)).iterate
         return [*self._baseline.iterate.problem.notes, *caveats(iterate, solution.checks)]
 
+    def date_after(self, time: float) -> float:
+        """The date so long after the start, if the draws can part then."""
+        start, end = self._baseline.horizon
+        date = self._snapped(start + time, np.array(self._usual.system.times))
+        if date > end:
+            raise InputError(
+                f"--learn-after {time:g} is past the horizon's end; count from its start, t = {start:g}, "
+                f"and give at most {end - start:g}"
+            )
+        for path in self._usual.stepped:
+            if date not in (dates := np.array([start, *(path.steps or ()), end])):
+                before, after = dates[dates.searchsorted(date) - 1 :][:2] - start
+                raise InputError(
+                    f"--learn-after {time:g} falls within a period in which {path.name} is constant; "
+                    f"give {before:.10g} or {after:.10g}"
+                )
+        return date
+
     def add(self, name: str, known: Solution) -> None:
         """A draw, by its own optimum."""
         self._problem(known.system)
@@ -89,8 +113,7 @@ class Hedge:
         """The best policy if the draw becomes known at a date. `later` is that for a later date."""
         systems, baseline = [known.system for known in self.known], self._baseline
         changes = np.unique([time for system in systems for time in system.times])
-        nearest = float(changes[np.abs(changes - date).argmin()])
-        date = nearest if abs(nearest - date) < 1e4 * hair(*baseline.horizon) else date
+        date = self._snapped(date, changes)
         problems = [self._problem(system, [*changes[changes < date].tolist(), date]) for system in systems]
         with self._working() as work:
             together = Together(
@@ -106,10 +129,16 @@ class Hedge:
         self.known = [self._bettered(*pair) for pair in zip(self.known, solutions, strict=True)]
         return Policy(date, solutions, len(starts))
 
+    def _snapped(self, date: float, times: Array) -> float:
+        """The date, or one of the times if only rounding sets them apart."""
+        nearest = float(times[np.abs(times - date).argmin()])
+        return nearest if abs(nearest - date) < 1e4 * hair(*self._baseline.horizon) else date
+
     def _first_layout(self, known: Solution, date: float) -> Layout:
         """The baseline's grid; and from the date on the draw's own, if that was halved from the same."""
         usual, own = replace(self._baseline.layout, switches=()), known.layout
-        if not self._settings.refines or (own.scheme, known.delays) != (usual.scheme, self._baseline.delays):
+        alike = (own.scheme, known.iterate.problem.delays) == (usual.scheme, self._usual.delays)
+        if not (alike and self._settings.refines):
             return usual
         return replace(usual, grid=np.r_[usual.grid[usual.grid <= date], own.grid[own.grid > date]])
 
@@ -175,13 +204,14 @@ class Hedge:
                 "policy needs one horizon, so take what changes it out of [uncertainty]"
             )
         problem, usual = self._decisions.problem(system, times), self._usual
-        if (problem.slots, problem.controls) != (usual.slots, usual.controls) or any(
+        shapes = [(p.slots, p.controls, [path.steps for path in p.stepped]) for p in (problem, usual)]
+        if shapes[0] != shapes[1] or any(
             row >= len(problem.points) or problem.points[row].name != usual.points[row].name
             for row in self._decisions.implied
         ):
             raise InputError(
-                "the model has other variables or conditions than at the baseline; one policy needs the same "
-                "in every draw, so take what changes them out of [uncertainty]"
+                "the model has other variables, conditions or periods than at the baseline; one policy needs "
+                "the same in every draw, so take what changes them out of [uncertainty]"
             )
         return problem
 

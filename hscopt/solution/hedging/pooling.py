@@ -11,24 +11,25 @@ from hscopt.solution.residuals import Residuals
 
 
 class _Pooled(Residuals):
-    """A draw's residuals, but for the `slopes` and the `box` of some slots in the first of the times.
+    """A draw's residuals, but for the `slopes` of some slots at the first of the times.
 
     `weight` is at most one. A draw that counts for little has its multipliers magnified by as much.
     """
 
-    def __init__(self, own: Residuals, places: list[int], slopes: Array, box: Array, weight: float) -> None:
+    def __init__(self, own: Residuals, places: list[int], slopes: Array, weight: float) -> None:
         vars(self).update(vars(own))
-        self._places, self._box, self._weight = places, box, weight
-        self._slopes[:, : slopes.shape[1], places] = slopes
+        self._places, self._count, self._weight = places, slopes.shape[1], weight
+        self._slopes[:, : self._count, places] = slopes
 
-    @cached_property
-    def _stationarity(self) -> tuple[list[int], Array, Array, Array]:
-        places, gradient, relative, room = super()._stationarity
-        count, columns = self._box.shape[1], [places.index(place) for place in self._places]
-        z, falling = self.z[:count, self._places], self._slopes[0][:count, self._places] > 0
-        shared = np.maximum(np.where(falling, z - self._box[0], self._box[1] - z), 0)
-        room[:count, columns] = shared
-        return places, gradient, relative, room
+    @property
+    def room(self) -> Array:
+        """How far those slots could move downhill within their bounds."""
+        places, *_, room = self._stationarity
+        return room[: self._count, [places.index(place) for place in self._places]]
+
+    def confine(self, shared: Array) -> None:
+        places, *_, room = self._stationarity
+        room[: self._count, [places.index(place) for place in self._places]] = shared
 
     @cached_property
     def _objective_errors(self) -> tuple[Array, Array]:
@@ -38,17 +39,17 @@ class _Pooled(Residuals):
 
 def pooled_residuals(
     found: Found, chances: Array, controls: Sequence[str], date: float, held: bool = False
-) -> list[Residuals]:
-    """For each draw. Controls that are `held` have no room to move."""
+) -> Sequence[Residuals]:
+    """For each draw. A shared control has the least room that any draw leaves it; none if it is `held`."""
     own = [Residuals(iterate) for iterate in found.iterates]
     places = [found.iterates[0].problem.place[name] for name in controls]
-    times = own[0].times[own[0].times < date]
-    sizes = np.array([each.objective_size for each in own])
-    slopes = np.tensordot(found.weights, [each._slopes[:, : len(times), places] for each in own], 1)
-    boxes = np.array([iterate.problem.box(times, np.array(places, dtype=int)) for iterate in found.iterates])
-    box = np.array([boxes[:, 0].max(axis=0), boxes[:, 1].min(axis=0)])
-    box = np.array([own[0].z[: len(times), places]] * 2) if held else box
-    return [
-        _Pooled(each, places, slopes * size / (found.weights @ sizes), box, min(weight, 1.0))
+    count, sizes = own[0].times.searchsorted(date), np.array([each.objective_size for each in own])
+    slopes = np.tensordot(found.weights, [each._slopes[:, :count, places] for each in own], 1)
+    pooled = [
+        _Pooled(each, places, slopes * size / (found.weights @ sizes), min(weight, 1.0))
         for each, size, weight in zip(own, sizes, found.weights / chances, strict=True)
     ]
+    room = np.min([each.room for each in pooled], axis=0)
+    for each in pooled:
+        each.confine(np.zeros_like(room) if held else room)
+    return pooled

@@ -70,6 +70,8 @@ class Design:
             raise InputError(f"the scenario lists the plans {', '.join(asked)}; name the one to hedge")
         case, (name,) = targets_of(case, [asked[0] if target is None else target])
         unknowns = Unknowns.of(case, [name])
+        for taken in sorted({"policy", "probability"} & unknowns.facts.keys()):
+            raise InputError(f'the results have a column "{taken}" of their own; give the Param another name')
         listed = combinations(unknowns.distributions, draws or _FEW_COMBINATIONS)
         sampled = 0 if listed else draws or _USUAL_DRAWS
         values, weights = listed or (latin_hypercube(unknowns.distributions, sampled, seed), np.ones(sampled))

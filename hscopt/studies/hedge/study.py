@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from hscopt.errors import HscoptError, InputError
+from hscopt.errors import HscoptError
 from hscopt.nlp.symbolic import Array
 from hscopt.record import Record
 from hscopt.solution.hedging import Hedge, Policy, Score
@@ -26,14 +26,9 @@ def hedge_study(design: Design, progress: bool) -> Record:
     case, target = design.unknowns.case, design.target
     usual = solved_baseline(case, target)
     baseline, subject = usual.solution, usual.subject
-    start, end = baseline.horizon
-    if design.learn_after and design.learn_after[-1] > end - start:
-        raise InputError(
-            f"--learn-after {design.learn_after[-1]:g} is past the horizon's end; count from its start, "
-            f"t = {start:g}, and give at most {end - start:g}"
-        )
     with subject.located():
         hedge = Hedge(baseline, replace(case.settings, progress=progress), design.controls)
+    dates = {after: hedge.date_after(after) for after in design.learn_after}
 
     def alone(name: str, drawn: Case) -> Score:
         known = run(drawn, target).require_verified().solution
@@ -42,9 +37,9 @@ def hedge_study(design: Design, progress: bool) -> Record:
 
     kept = _over(design, design.values, "draw", alone, progress)
     with subject.located():
-        policies = dict(_policies(design, hedge, start, end))
+        policies = dict(_policies(design, hedge, dates, *baseline.horizon))
     solved = {name: policy.solutions for name, policy in policies.items()}
-    solved |= {learning(0): hedge.known} if 0 in design.learn_after else {}
+    solved |= {learning(after): hedge.known for after in dates if learning(after) not in solved}
     solved[PERFECT] = hedge.known
     names = [design.name("draw", *item) for item in enumerate(design.values)]
     checks, failure = worst_checks(solved, names)
@@ -74,7 +69,7 @@ def hedge_study(design: Design, progress: bool) -> Record:
     data |= figures | {
         "status": "optimal",
         "sense": "maximise" if baseline.system.sign < 0 else "minimise",
-        "start": start,
+        "start": baseline.horizon[0],
         "controls": hedge.controls,
         "alternatives": hedge.alternatives,
         "decisions": hedge.constants(hedged.solutions[0]),
@@ -105,13 +100,17 @@ def hedge_study(design: Design, progress: bool) -> Record:
     return record
 
 
-def _policies(design: Design, hedge: Hedge, start: float, end: float) -> Iterator[tuple[str, Policy]]:
-    """The latest date first: its policy is a start for the one before."""
+def _policies(
+    design: Design, hedge: Hedge, dates: dict[float, float], start: float, end: float
+) -> Iterator[tuple[str, Policy]]:
+    """The latest date first: its policy is a start for the one before. To learn at the start is to know."""
     policy = hedge.best(design.risk, end)
     yield HEDGED, policy
-    for after in reversed([after for after in design.learn_after if after > 0]):
-        if after < end - start and hedge.controls and all(each.verified for each in policy.solutions):
-            policy = hedge.best(design.risk, start + after, policy)
+    for after, date in reversed(dates.items()):
+        if date == start:
+            return
+        if date < end and hedge.controls and all(each.verified for each in policy.solutions):
+            policy = hedge.best(design.risk, date, policy)
         yield learning(after), policy
 
 

@@ -12,7 +12,7 @@ from hscopt.nlp.symbolic import Array
 from hscopt.solution.checks import Check
 from hscopt.solution.hedging import Risk, Score
 from hscopt.solution.solution import Solution
-from hscopt.studies.batch.rows import kinds_of, table_of
+from hscopt.studies.batch.rows import Key, kinds_of, table_of
 from hscopt.studies.hedge.design import Design
 from hscopt.studies.outcomes import Row
 
@@ -44,6 +44,13 @@ class Scored:
         broken, failed = ([text for score in self.scores if (text := score[k])] for k in (1, 2))
         counts = {"breaking_a_limit": len(broken), "without_a_value": len(failed)}
         return counts | {"limit": next(iter(broken), None), "reason": next(iter(failed), None)}
+
+    def table(self, keys: Sequence[Key]) -> pd.DataFrame:
+        bare: list[Row] = [
+            {"status": "simulated", "objective": s.objective, "checks": {}} for s in self.scores
+        ]
+        messages = [score.message or (score.broken and f"breaks {score.broken}") for score in self.scores]
+        return table_of(keys, self.rows or bare).assign(message=messages)
 
 
 def worst_checks(
@@ -97,49 +104,44 @@ class Valuation:
 
     def in_sample(self, scored: Mapping[str, Scored]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """The keys of the result, and its tables of policies and of draws."""
-        design, weights, hedged = self.design, self.design.risk.weights, self._cost(scored[HEDGED])
-        keys = [{"draw": index + 1, **design.point(point)} for index, point in enumerate(design.values)]
-        policies, tables = dict[str, dict[str, Any]](), []
-        for name, each in scored.items():
-            blank: list[Row] = [
-                {"status": "simulated", "objective": s.objective, "checks": {}} for s in each.scores
-            ]
-            table = table_of([key | {"policy": name} for key in keys], each.rows or blank)
-            table = table.assign(probability=weights, message=[s.message or _breaks(s) for s in each.scores])
-            figures = [key for key in kinds_of(each.rows, list(keys[0])) if key != "objective"]
-            policies[name] = {
-                "policy": name,
-                "expected_objective": weights @ each.objectives if each.is_admissible else np.nan,
-                "worst_share_objective": self.sign * self._cost(each),
-                "gain": hedged - self._cost(each),
-                "outcomes": {key: weights @ table[key] for key in figures if table[key].dtype == float},
-            }
-            tables.append(table)
-        draws, kept = pd.concat(tables, ignore_index=True), scored[BASELINE]
+        design, weights = self.design, self.design.risk.weights
+        keys = [
+            {"draw": index + 1, **design.point(point), "probability": weights[index]}
+            for index, point in enumerate(design.values)
+        ]
+        tables = {name: each.table([key | {"policy": name} for key in keys]) for name, each in scored.items()}
+        policies = {name: self._policy(name, scored, tables[name]) for name in scored}
+        hedged, rows = policies[HEDGED], scored[HEDGED].rows
         data = {
-            "expected_objective": policies[HEDGED]["expected_objective"],
-            "worst_share_objective": policies[HEDGED]["worst_share_objective"],
+            **{key: hedged[key] for key in ("expected_objective", "worst_share_objective", "outcomes")},
             "perfect_information": policies[PERFECT]["expected_objective"],
             "baseline_policy": policies[BASELINE]["expected_objective"],
             "value_of_hedging": -policies[BASELINE]["gain"],
             "value_of_perfect_information": policies[PERFECT]["gain"],
             "learning": [{"after": after, **policies[learning(after)]} for after in design.learn_after],
-            "outcomes": policies[HEDGED]["outcomes"],
             "policies": list(policies.values()),
-            "baseline_faults": kept.faults | {"ignoring_limits": weights @ kept.objectives},
-            "figures": kinds_of(scored[HEDGED].rows, list(keys[0])),
+            "baseline_faults": scored[BASELINE].faults
+            | {"ignoring_limits": weights @ scored[BASELINE].objectives},
+            "figures": kinds_of(rows, [*keys[0], "policy"]),
             "rows": [
-                key | {"probability": weight, "objective": row["objective"], "outcomes": row["outcomes"]}
-                for key, weight, row in zip(keys, weights, scored[HEDGED].rows, strict=True)
+                key | {"objective": row["objective"], "outcomes": row["outcomes"]}
+                for key, row in zip(keys, rows, strict=True)
             ],
         }
-        rows = [each["outcomes"] | each for each in policies.values()]
-        own = [key for key in rows[0] if key != "outcomes"]
-        summary = pd.DataFrame(rows, columns=list(dict.fromkeys([*own, *policies[HEDGED]["outcomes"]])))
-        first = [*keys[0], "probability", "policy"]
-        return data, {
-            "summary": summary,
-            "draws": draws[[*first, *draws.columns.drop([*first, "message"]), "message"]],
+        columns = [key for key in hedged | hedged["outcomes"] if key != "outcomes"]
+        summary = pd.DataFrame([each["outcomes"] | each for each in policies.values()], columns=columns)
+        draws = pd.concat(tables.values(), ignore_index=True)
+        return data, {"summary": summary, "draws": draws[[*draws.columns.drop("message"), "message"]]}
+
+    def _policy(self, name: str, scored: Mapping[str, Scored], table: pd.DataFrame) -> dict[str, Any]:
+        own, weights = scored[name], self.design.risk.weights
+        figures = table.loc[:, "objective":].iloc[:, 1:].select_dtypes("float")
+        return {
+            "policy": name,
+            "expected_objective": weights @ own.objectives if own.is_admissible else np.nan,
+            "worst_share_objective": self.sign * self._cost(own),
+            "gain": self._cost(scored[HEDGED]) - self._cost(own),
+            "outcomes": {key: weights @ values for key, values in figures.items()},
         }
 
     def afresh(self, scored: Mapping[str, Scored]) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -158,15 +160,8 @@ class Valuation:
                 error = "standard_error" if key == "expected_objective" else f"{key}_standard_error"
                 found |= {key: sample.mean(), error: sample.std(ddof=1) / count**0.5}
             policies.append(found | each.faults)
-        table = pd.DataFrame(
-            {"draw": index + 1, **design.point(point), "policy": name, "objective": score.objective}
-            | {"message": score.message or _breaks(score)}
-            for name, each in scored.items()
-            for index, (point, score) in enumerate(zip(design.fresh, each.scores, strict=True))
-        )
+        keys = [{"draw": index + 1, **design.point(point)} for index, point in enumerate(design.fresh)]
+        tables = (each.table([key | {"policy": name} for key in keys]) for name, each in scored.items())
+        table = pd.concat(tables, ignore_index=True).drop(columns="status")
         hedged = {key: policies[1][key] for key in ("expected_objective", "standard_error")}
         return {"draws": count, **hedged, "policies": policies}, table
-
-
-def _breaks(score: Score) -> str:
-    return score.broken and f"breaks {score.broken}"
