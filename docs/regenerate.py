@@ -1,4 +1,4 @@
-"""Rewrite the generated blocks of the README and the manual: `python docs/regenerate.py`."""
+"""Rewrite the generated blocks and figures of the README and the manual: `python docs/regenerate.py`."""
 
 import re
 from pathlib import Path
@@ -21,6 +21,16 @@ def regenerated(page: Path) -> str:
     return _BLOCK.sub(lambda match: f"{match[1]}{_generated(match[2])}\n{match[3]}", text)
 
 
+def draw_figures() -> None:
+    lake = ROOT / "formulations" / "known" / "shallow_lake.py"
+    for name, figure in {
+        "lake-branches": hscopt.steady(lake, vary={"c": "0.1:0.9:65"}).plot("bifurcation"),
+        "fishery-branches": hscopt.steady("econ-ebfm", vary={"rho": "0.01:0.3:59"}).plot("bifurcation"),
+    }.items():
+        figure.savefig(ROOT / "docs" / f"{name}.png", dpi=100)
+
+
 if __name__ == "__main__":
+    draw_figures()
     for page in PAGES:
         page.write_text(regenerated(page), encoding="utf-8")

@@ -8,6 +8,7 @@ order of this list, and its `PAGES` show stored runs. `hscopt.features` reads th
 from hscopt.studies.compare.api import compare as compare
 from hscopt.studies.solve.api import solve as solve
 from hscopt.studies.show.api import show as show
+from hscopt.studies.steady.api import steady as steady
 from hscopt.studies.sweep.api import sweep as sweep
 from hscopt.studies.uncertainty.api import uncertainty as uncertainty
 from hscopt.studies.hedge.api import hedge as hedge

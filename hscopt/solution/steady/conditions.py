@@ -54,6 +54,7 @@ class Conditions:
     rho: float = 0.0
     discount: float = 1.0
     scalars: tuple[float, ...] = ()  # the values at which the variables without time are held
+    width: float = 0.0  # over which kinks are rounded
 
     @cached_property
     def names(self) -> list[str]:
@@ -120,13 +121,17 @@ class Conditions:
     def is_rate(self) -> Array:
         return np.array([path.kind == "rate" for path in self.problem.paths])
 
-    def transfer(self, rates: Array, slope: bool = False) -> Array:
-        """T, or its derivative, at each of the rates: by rate, path and stored variable."""
+    def factors(self, rates: Array, slope: bool = False) -> Array:
+        """The one entry of T, or of its derivative, in each path's row: by rate and path."""
         own = rates[:, None]
         factors = np.where(self.is_rate, 1 + 0 * own, 0) if slope else np.where(self.is_rate, own, 1)
         for place, lag in self.lags.items():
             factors[:, place] = lag.slope(rates) if slope else lag.transfer(rates)
-        return factors[:, :, None] * (self.columns[:, None] == np.arange(len(self.names)))
+        return factors
+
+    def transfer(self, rates: Array) -> Array:
+        """T: by rate, path and stored variable."""
+        return self.factors(rates)[:, :, None] * (self.columns[:, None] == np.arange(len(self.names)))
 
     @cached_property
     def _at_rest(self) -> Array:
@@ -140,7 +145,10 @@ class Conditions:
         """The cost in current value and then the relations' bodies, and their slopes by each path."""
         z, times, running = self.slots(levels), np.full(len(levels), self.time), self.problem.running
         rows = np.r_[0, self.problem.first_relation : len(running.shapes)]
-        values, slopes = running(z, times)[:, rows], running.jacobian(z, times)[:, rows, : len(self.columns)]
+        values, slopes = (
+            running(z, times, self.width)[:, rows],
+            running.jacobian(z, times, self.width)[:, rows, : len(self.columns)],
+        )
         values[:, 0] /= self.discount
         slopes[:, 0] /= self.discount
         return values, slopes
@@ -148,12 +156,12 @@ class Conditions:
     def curvature(self, levels: Array, weights: Array) -> Array:
         """The Hessian, by the paths, of the weighted sum of `formulas`."""
         running, count = self.problem.running, len(levels)
-        kernel = running.kernel_at(0.0)
+        kernel = running.kernel_at(self.width)
         spread = np.zeros((count, kernel.outputs))
         spread[:, 0], spread[:, self.problem.first_relation :] = weights[:, 0] / self.discount, weights[:, 1:]
         dense = np.zeros((count, kernel.inputs, kernel.inputs))
         dense[:, *kernel.hessian_pattern] = kernel.hessian(
-            self.slots(levels), running.constants(np.full(count, self.time)), spread
+            self.slots(levels), running.constants(np.full(count, self.time), self.width), spread
         )
         return dense[:, : len(self.columns), : len(self.columns)]
 
@@ -194,6 +202,23 @@ class Conditions:
             bodies,
             body_sizes,
         )
+
+
+@np.errstate(invalid="ignore")
+def trial_levels(conditions: Conditions, count: int = 12) -> Array:
+    """Levels all over the variables' range, so that each branch of a formula is likely to be met."""
+    rng, (lower, upper) = np.random.default_rng(0), conditions.box
+    shape = (count, len(lower))
+    signs = np.where((lower < 0) & (rng.random(shape) < 0.3), -1, 1)
+    levels = (
+        signs * conditions.scales * 10 ** (rng.uniform(-1, 1, shape) * np.linspace(0.1, 2, count)[:, None])
+    )
+    inside = np.where(
+        np.isfinite(upper - lower), lower + (upper - lower) * rng.random(shape), lower + abs(levels)
+    )
+    return np.where(
+        (lower < levels) & (levels < upper), levels, np.where(lower > -np.inf, inside, upper - abs(levels))
+    )
 
 
 def finite(values: Array) -> Array:

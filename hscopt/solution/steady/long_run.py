@@ -1,22 +1,20 @@
 """A model as it stands in the long run, or the reason that it has none."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hscopt.control.lags import Varying
-from hscopt.control.system import Relation, System
+from hscopt.control.reading import read_model
+from hscopt.control.system import System
 from hscopt.control.trees import (
-    ONE,
     ZERO,
     At,
     Free,
-    Now,
-    Total,
+    Leaf,
     Tree,
-    evaluate,
-    linear_terms,
-    op,
     substitute,
     variables_of,
 )
@@ -24,7 +22,8 @@ from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_of
 from hscopt.solution.problem import Problem
-from hscopt.solution.steady.conditions import Conditions
+from hscopt.solution.steady.conditions import Conditions, trial_levels
+from hscopt.solution.steady.reduction import reduced
 
 _SHARES = np.array([0.0137, 0.1618, 0.3819, 0.5772, 0.7853, 0.9871])  # of a span: uneven, to miss any season
 _REMEDY = "so it has no steady state; hold that at a constant value after some date"
@@ -34,28 +33,59 @@ _REMEDY = "so it has no steady state; hold that at a constant value after some d
 class LongRun:
     conditions: Conditions
     notes: list[str]
+    system: System  # as it was read
+
+
+class ChangingError(InputError):
+    """A model that does not stop changing with time within its horizon."""
+
+
+def read_long_run(model: Any) -> LongRun:
+    """Where a smooth change has not died away by the horizon's end, the model's rules are read on past it."""
+    stated = read_model(model)
+    try:
+        return long_run(stated)
+    except ChangingError:
+        if stated.end - stated.times[-2] < (stated.end - stated.start) / 4:
+            raise
+        for length in (4, 16, 64):
+            with suppress(InputError):
+                system = read_model(model, until=stated.start + length * (stated.end - stated.start))
+                if len(system.times) > len(stated.times) + 2:
+                    break
+                return long_run(_paid_at_its_end(system, stated.end))
+        raise
+
+
+def _paid_at_its_end(system: System, end: float) -> System:
+    def moved(leaf: Leaf) -> Tree:
+        return leaf._replace(time=system.end) if isinstance(leaf, At) and leaf.time == end else leaf
+
+    return replace(
+        system, objective=system.objective and substitute(system.objective, moved, keep_names=True)
+    )
 
 
 def long_run(system: System) -> LongRun:
     """Raises InputError if the model never stops changing, or if its long run depends on its whole path."""
     with np.errstate(all="ignore"):
-        problem, notes = _without_tallies(Problem(system))
+        problem, notes = reduced(Problem(system))
         _require_local(problem)
         since, times = _last_stretch(problem)
         conditions = at_times(problem, times)
     if isinstance(conditions, str):
-        raise InputError(f"{conditions} never stops changing with time, {_REMEDY}")
+        raise ChangingError(f"{conditions} never stops changing with time, {_REMEDY}")
     if conditions.rho < 0:
         raise InputError(
             f"the objective's weight grows with time, at the rate {-conditions.rho:.4g}, {_REMEDY}"
         )
     if since > system.start:
-        notes.append(f"The model is taken as it stands after t = {since:g}, when it last changes.")
+        notes.append(f"The model changes with time, and is taken as it stands after t = {since:g}.")
     ends = [leaf for p in problem.points if not p.bound for leaf in variables_of(p.body)]
     ends += variables_of(problem.system.objective or ZERO)
     if conditions.optimised and any(isinstance(leaf, At) and leaf.time > system.start for leaf in ends):
         notes.append("Conditions and payoffs at single dates, such as the horizon's end, play no part.")
-    return LongRun(conditions, notes)
+    return LongRun(conditions, notes, system)
 
 
 def at_times(problem: Problem, times: Array, scalars: tuple[float, ...] | None = None) -> Conditions | str:
@@ -87,25 +117,9 @@ def at_times(problem: Problem, times: Array, scalars: tuple[float, ...] | None =
     return replace(found, time=float(times[0]), rho=rho, discount=float(factor[0]))
 
 
-def _trial_levels(conditions: Conditions, count: int = 12) -> Array:
-    """Levels all over the variables' range, so that each branch of a formula is likely to be met."""
-    rng, (lower, upper) = np.random.default_rng(0), conditions.box
-    shape = (count, len(lower))
-    signs = np.where((lower < 0) & (rng.random(shape) < 0.3), -1, 1)
-    levels = (
-        signs * conditions.scales * 10 ** (rng.uniform(-1, 1, shape) * np.linspace(0.1, 2, count)[:, None])
-    )
-    inside = np.where(
-        np.isfinite(upper - lower), lower + (upper - lower) * rng.random(shape), lower + abs(levels)
-    )
-    return np.where(
-        (lower < levels) & (levels < upper), levels, np.where(lower > -np.inf, inside, upper - abs(levels))
-    )
-
-
 def _samples(conditions: Conditions, times: Array) -> tuple[Array, Array]:
     """The relations' limits and trial values (by time, trial and relation), and the cost's slopes by time."""
-    problem, levels = conditions.problem, _trial_levels(conditions)
+    problem, levels = conditions.problem, trial_levels(conditions)
     z = conditions.slots(levels)
     z[:, : len(problem.paths)] += 0.01 * np.abs(levels[:, conditions.columns]) * conditions.is_rate
     rows, when = np.tile(z, (len(times), 1)), np.repeat(times, len(z))
@@ -160,59 +174,3 @@ def _require_local(problem: Problem) -> None:
             "the objective has no flow over time, only terms at single dates, so it has no long run; "
             "state it as an Integral"
         )
-
-
-def _without_tallies(problem: Problem) -> tuple[Problem, list[str]]:
-    """Leave out each state that adds up a flow and affects nothing. A valued one joins the objective."""
-    for index, rate in zip(problem.equations, problem.determined, strict=True):
-        if (system := _without_tally(problem, problem.relations[index], rate)) is not None:
-            rest, notes = _without_tallies(Problem(system, complete=False))
-            name = problem.system.paths[rate].source
-            return rest, [
-                f"{name} only adds up a flow and affects nothing, so it is left out.",
-                *notes,
-            ]
-    return problem, []
-
-
-def _without_tally(problem: Problem, equation: Relation, rate: str) -> System | None:
-    system, name = problem.system, problem.system.paths[rate].source
-    if not name or len(problem.states) == 1:
-        return None
-
-    def reads(*trees: Tree) -> bool:
-        paths = (system.paths[leaf.name] for leaf in variables_of(*trees) if isinstance(leaf, Now | At))
-        return any(name in (path.name, path.source) for path in paths)
-
-    terms = list(linear_terms(equation.body))
-    others = [r for r in problem.relations if r is not equation and not (r.bound and r.body == Now(name))]
-    integrands = [problem.cost, *(system.integrals[total] for total in problem.integrals)]
-    if reads(*(r.body for r in others), *integrands, *(term for _, term in terms if term != Now(rate))):
-        return None
-    rest = substitute(equation.body, lambda leaf: ZERO if leaf == Now(rate) else leaf)
-    flow = op("/", op("-", equation.lower, rest), op("+", *(f for f, term in terms if term == Now(rate))))
-    points = [point for point in system.points if not reads(point.body)]
-    reduced = replace(system, relations=others, points=points)
-    if system.objective is None or not problem.controls:
-        return replace(reduced, objective=None)
-    final, payoffs = At(name, system.end), list(linear_terms(system.objective, ONE))
-    if reads(*(term for _, term in payoffs if term != final)) or _is_limited(problem, name, flow):
-        return None
-    total = Total(f"the flow into {name}")
-    objective = op("+", *(op("*", factor, total if term == final else term) for factor, term in payoffs))
-    return replace(reduced, objective=objective, integrals=system.integrals | {total.name: flow})
-
-
-def _is_limited(problem: Problem, name: str, flow: Tree) -> bool:
-    """Whether a state has a condition after the start, or a bound that its flow can take it to."""
-    start, end = problem.system.start, problem.system.end
-    if any(
-        isinstance(leaf, At) and leaf.name == name and leaf.time > start
-        for point in problem.points
-        for leaf in variables_of(point.body)
-    ):
-        return True
-    now = Conditions(problem, (start + end) / 2, scalars=(1.0,) * len(problem.scalars))
-    z, (lower, upper) = now.slots(_trial_levels(now, 200)), now.box[:, now.names.index(name)]
-    flows = evaluate(flow, now.time, lambda leaf: z[:, problem.slots.index(leaf)])
-    return bool((lower > -np.inf and np.any(flows < 0)) or (upper < np.inf and np.any(flows > 0)))

@@ -38,7 +38,7 @@ def newton(conditions: Conditions, starts: Point, iterations: int = 60, switch: 
         levels = _moved(c, now.levels, step[:, :count])
         multipliers = now.multipliers + (step[:, count:] if c.optimised else 0)
         if c.optimised:
-            multipliers[np.abs(multipliers) < _ZERO * at.units[:, count:]] = 0
+            multipliers[np.abs(multipliers) * _leverage(at, count) < _ZERO] = 0
         sides = _sides(c, now, at, solved, step[:, :count])
         changed = (sides != now.sides).any(axis=1)
         if not (switch and c.optimised):
@@ -60,12 +60,15 @@ def prepared(conditions: Conditions, levels: Array, sides: Array, rounds: int = 
     points = points._replace(levels=_pinned(c, points))
     if not c.optimised:
         return points
-    ease = np.where(np.isin(c.names, c.problem.states), 1e-2, 1.0)
-    for _ in range(rounds):
+    is_state = np.isin(c.names, c.problem.states)
+    for round_ in range(rounds):
+        # The size of a control may be far from its scale, so at first most starts move nothing else.
+        alone = (round_ < rounds - 2) & (np.arange(len(levels)) % 3 > 0)[:, None]
         at = c.expand(points, priced=False)
-        units = ease * (at.units + c.scales)
-        step = _step(at.matrix, finite(at.gaps), units, free=False)
-        points = points._replace(levels=_pinned(c, points._replace(levels=_moved(c, points.levels, step))))
+        units = np.where(is_state, 1e-2, 1.0) * (at.units + c.scales)
+        step = _step(at.matrix * ~(alone & is_state)[:, None], finite(at.gaps), units, free=False)
+        moved = _moved(c, points.levels, step, np.where(alone, 1e4, 10))
+        points = points._replace(levels=_pinned(c, points._replace(levels=moved)))
     at = c.expand(points)
     rows = at.units[:, :count]
     gaps = finite(at.gaps[:, :count])
@@ -93,9 +96,9 @@ def _least_squares(matrix: Array, right: Array) -> Array:
         return np.linalg.solve(normal + 1e-10 * np.eye(count), transposed @ right[:, :, None])[:, :, 0]
 
 
-def _moved(c: Conditions, levels: Array, step: Array) -> Array:
+def _moved(c: Conditions, levels: Array, step: Array, most: Array | float = 10) -> Array:
     """A modest step that stops short of the bounds. What is all but at a bound, or zero, goes there."""
-    (lower, upper), reach = c.box, 10 * (np.abs(levels) + c.scales)
+    (lower, upper), reach = c.box, most * (np.abs(levels) + c.scales)
     moved = levels + np.clip(
         step, -np.minimum(reach, 0.99 * (levels - lower)), np.minimum(reach, 0.99 * (upper - levels))
     )
@@ -113,6 +116,11 @@ def _pinned(c: Conditions, points: Point) -> Array:
     return levels
 
 
+def _leverage(at: Expansion, count: int) -> Array:
+    """The most that a unit of each multiplier adds to a condition, relative to that condition's terms."""
+    return (np.abs(at.matrix[:, :count, count:]) / at.terms[:, :count, None]).max(axis=1)
+
+
 def _sides(c: Conditions, now: Point, at: Expansion, solved: Array, step: Array) -> Array:
     """Hold a bound that a variable presses on. At a solution, hold what is broken and release what pulls."""
     sides, (lower, upper), margin = now.sides.copy(), c.limits, _SOLVED * at.body_sizes
@@ -120,8 +128,8 @@ def _sides(c: Conditions, now: Point, at: Expansion, solved: Array, step: Array)
     sides[slack & (at.bodies < lower - margin)], sides[slack & (at.bodies > upper + margin)] = -1, 1
     if not c.optimised:
         return sides
-    pushes = now.sides * now.multipliers / at.units[:, len(c.names) :]
-    sides[solved[:, None] & (pushes < -_SOLVED) & ~c.equalities] = 0
+    pushes = now.sides * now.multipliers * _leverage(at, len(c.names))
+    sides[solved[:, None] & (pushes < -1e-10) & ~c.equalities] = 0
     for index, column, ends in c.own_bounds:
         levels, outwards = now.levels[:, column], np.sign(step[:, column]) * np.sign(ends[1] - ends[0])
         for side, end in zip((-1, 1), ends, strict=True):

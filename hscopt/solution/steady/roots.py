@@ -4,6 +4,7 @@ The past of each delayed variable, and the future of its multiplier, are put on 
 system's eigenvalues are only candidates: Newton's method on the exact determinant makes roots of them.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,38 +26,46 @@ class Linearised:
             # As x ** 0.3 at zero. The signs of the roots just inside still tell the stability.
             levels, self.smooth = levels + (levels == 0) * 1e-12 * c.scales, False
         self.jacobian = finite(c.formulas(levels)[1][0, 1:][held])
+        exact = replace(c, width=0.0) if c.width else c
+        self._unrounded = finite(exact.formulas(levels)[1][0, 1:][held])
         self.hessian = np.zeros((len(c.columns),) * 2)
         sized = np.where(np.abs(point.levels) < 1e-6 * c.scales, 1e-3 * c.scales, point.levels)
-        units = c.expand(point._replace(levels=sized).take(None)).units[0]
+        units = exact.expand(point._replace(levels=sized).take(None)).units[0]
         if c.optimised:
             weights = np.diag(np.r_[1, point.multipliers])[np.r_[True, held]]
             terms = finite(c.curvature(levels.repeat(len(weights), axis=0), weights))
             total = terms.sum(axis=0)
             self.hessian = np.where(np.abs(total) > 1e-10 * np.abs(terms).sum(axis=0), total, 0)
             units = units[np.r_[np.ones(len(c.names), dtype=bool), held]]
-        self._units = units
+        self.units = units
         self.complete = True  # whether every frequency at which a root could cross the axis was examined
 
     def matrix(self, rates: Array, slope: bool = False) -> Array:
         """The characteristic matrix, or its derivative, at each of the rates."""
-        c = self.conditions
-        forward = c.transfer(rates, slope)
-        if not c.optimised:
-            return self.jacobian @ forward
-        back = c.transfer(c.rho - rates, slope).transpose(0, 2, 1) * (-1 if slope else 1)
-        corner = back @ self.hessian @ c.transfer(rates)
-        if slope:
-            corner = corner + c.transfer(c.rho - rates).transpose(0, 2, 1) @ self.hessian @ forward
-        empty = np.zeros((len(rates), len(self.jacobian), len(self.jacobian)))
-        return np.block([[corner, back @ self.jacobian.T], [self.jacobian @ forward, empty]])
+        c, count = self.conditions, len(self.conditions.names)
+        first = count * c.optimised  # the row of the first relation
+        found = np.zeros((len(rates), first + len(self.jacobian), len(self.units)), dtype=complex)
+        forward, (rows, paths) = c.factors(rates, slope), np.nonzero(self.jacobian)
+        entries, every = self.jacobian[rows, paths], np.arange(len(rates))[:, None]
+        np.add.at(found, (every, first + rows, c.columns[paths]), entries * forward[:, paths])
+        if c.optimised:
+            back = c.factors(c.rho - rates, slope) * (-1 if slope else 1)
+            np.add.at(found, (every, c.columns[paths], first + rows), entries * back[:, paths])
+            left, right = np.nonzero(self.hessian)
+            both = back[:, left] * c.factors(rates)[:, right]
+            if slope:
+                both += c.factors(c.rho - rates)[:, left] * forward[:, right]
+            np.add.at(found, (every, c.columns[left], c.columns[right]), self.hessian[left, right] * both)
+        return found
 
     @cached_property
     def pace(self) -> float:
         """A rate that is typical of the model."""
         c = self.conditions
-        terms = np.abs(self.jacobian) * self._units[c.columns]
+        terms = np.abs(self._unrounded) * self.units[c.columns]
         rates, others = terms[:, c.is_rate].sum(axis=1), terms[:, ~c.is_rate].sum(axis=1)
-        paces = (others / rates)[(rates > 0) & (others > 0)]
+        moving = (rates > 0) & (others > 0)
+        paces = others[moving] / rates[moving]
         return float(np.median(paces)) if len(paces) else 1 / (c.problem.system.end - c.problem.system.start)
 
     @cached_property
@@ -71,7 +80,7 @@ class Linearised:
         matrices = self.matrix(self._shift + np.array([0.7j, 3.1j]) * self.pace)
         if matrices.shape[1] != matrices.shape[2] or not np.isfinite(matrices).all():
             return False
-        return bool(np.linalg.cond(balanced(matrices, self._units)[0]).min() < 1e12)
+        return bool(np.linalg.cond(balanced(matrices, self.units)[0]).min() < 1e12)
 
     @cached_property
     def roots(self) -> Array:
@@ -91,11 +100,14 @@ class Linearised:
         found = self._eigenvalues(points)
         found = found[found.imag >= 0]
         if reach:
-            resolved = (np.abs(found.imag) * reach < 1.5 * points) | (self._correction(found) < 1e-3)
+            resolved = np.abs(found.imag) * reach < 1.5 * points
+            # A fast motion that the delays hardly touch is found without being resolved.
+            doubtful = np.flatnonzero(~resolved & (np.abs(found) < 2 * np.abs(near).max(initial=0)))
+            resolved[doubtful] = self._correction(found[doubtful]) < 1e-3
             found = found[resolved]
             unstable = 0 if c.optimised else np.count_nonzero(found.real > 0)
             keys = np.abs(found.real - c.rho / 2) if c.optimised else -found.real
-            ranks = np.argsort(np.argsort(keys))
+            ranks = np.minimum(np.argsort(np.argsort(keys)), 2 * np.argsort(np.argsort(np.abs(found))))
             found = found[(ranks < _POLISHED + unstable + 2 * len(c.problem.states)) | (found.imag == 0)]
         found = self._polished(found)
         found = np.r_[found, found[found.imag > 0].conj()]
@@ -103,7 +115,7 @@ class Linearised:
 
     def _newton_steps(self, rates: Array) -> Array:
         """det / det' at each rate."""
-        scaled, rows, columns = balanced(self.matrix(rates), self._units)
+        scaled, rows, columns = balanced(self.matrix(rates), self.units)
         slopes = self.matrix(rates, slope=True) * rows[:, :, None] * columns[:, None, :]
         steps = np.full(len(rates), np.nan, dtype=complex)
         usable = np.isfinite(scaled).all(axis=(1, 2)) & np.isfinite(slopes).all(axis=(1, 2))
@@ -166,8 +178,8 @@ class Linearised:
         c, count = self.conditions, len(self.conditions.names)
         now, rate, motion, ageing = self._realisation(points, phase)
         first, second = np.r_[self.jacobian @ now, motion], np.r_[self.jacobian @ rate, ageing]
-        pasts = np.repeat(self._units[sorted({int(c.columns[place]) for place in c.lags})], points)
-        units = np.r_[self._units[:count], pasts]
+        pasts = np.repeat(self.units[sorted({int(c.columns[place]) for place in c.lags})], points)
+        units = np.r_[self.units[:count], pasts]
         if c.optimised:
             # The rates become unknowns of their own, which keeps the problem linear in s.
             own = np.eye(len(now))[:, c.is_rate]
@@ -180,12 +192,11 @@ class Linearised:
                 ]
             )
             second = np.pad(np.r_[0 * self.jacobian @ rate, ageing, rate[c.is_rate]], ((0, 0), (0, extra)))
-            rates = self._units[c.columns[c.is_rate]] * self.pace
+            rates = self.units[c.columns[c.is_rate]] * self.pace
             flow = (
-                np.abs(self.jacobian * self._units[c.columns] * self._units[count:, None]).max(initial=0)
-                or 1.0
+                np.abs(self.jacobian * self.units[c.columns] * self.units[count:, None]).max(initial=0) or 1.0
             )
-            units = np.r_[units, rates, self._units[count:], flow / (pasts * self.pace), flow / rates]
+            units = np.r_[units, rates, self.units[count:], flow / (pasts * self.pace), flow / rates]
             empty = np.zeros((len(first),) * 2)
             first, second = (
                 np.block(
@@ -209,7 +220,7 @@ class Linearised:
     def steerable(self, rate: complex) -> bool:
         """Whether the controls can act on a motion at this rate (Hautus's test)."""
         c = self.conditions
-        transfer, sizes = c.transfer(np.array([rate]))[0], self._units[: len(c.names)]
+        transfer, sizes = c.transfer(np.array([rate]))[0], self.units[: len(c.names)]
         terms = np.abs(self.jacobian) @ np.abs(transfer) * sizes
         rows = 1 / terms.max(axis=1, keepdims=True, initial=1e-290)
         columns = 1 / (terms * rows).max(axis=0, initial=1e-290)
@@ -223,7 +234,7 @@ class Linearised:
         """
         frequency = 1.37 * (self._shift - self.conditions.rho / 2)
         matrix = self.matrix(np.array([self.conditions.rho / 2 + 1j * frequency]))[0]
-        factors = self._units
+        factors = self.units
         for _ in range(8):
             factors = factors / np.sqrt(
                 np.abs(matrix * factors * factors[:, None]).max(axis=1, initial=1e-290)

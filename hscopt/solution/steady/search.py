@@ -16,7 +16,6 @@ _SAME = 1e-6
 
 class Survey(NamedTuple):
     points: list[Point]
-    starts: int
     complete: bool  # whether the last round of starts found nothing new
 
 
@@ -27,23 +26,23 @@ def search(
     c, rng = conditions, np.random.default_rng(seed)
     unknowns = len(c.names) + len(c.equalities) * c.optimised
     count = max(int(effort * np.clip(4e5 / unknowns**2, 16, 400)), 8)
-    found, starts, new = list(known), 0, True
+    found, new = list(known), True
     with np.errstate(all="ignore"):
         for round_ in range(_ROUNDS):
             reached = newton(c, _starts(c, count, rng)).points
-            before, starts = len(found), starts + count
+            before = len(found)
             found = distinct(
                 c,
                 [*found, *(one for point in _each_once(c, reached, found) for one in readings(c, point)[:1])],
             )
             new = len(found) > before
-            if (not new and (round_ or effort < 1)) or len(found) > MOST:
+            if (not new and (round_ or effort < 1)) or c.width or len(found) > MOST:
                 break
     nearest = sorted(found, key=lambda point: _remoteness(c, point))[:MOST]
-    return Survey(sorted(nearest, key=lambda point: tuple(_rounded(point.levels))), starts, not new)
+    return Survey(nearest, not new)
 
 
-def _rounded(levels: Array) -> list[float]:
+def rounded_levels(levels: Array) -> list[float]:
     return [float(f"{level:.6g}") for level in levels]
 
 
@@ -62,15 +61,19 @@ def _starts(c: Conditions, count: int, rng: np.random.Generator) -> Point:
     levels = np.where((kind >= 3) & (lower < widely) & (widely < upper), widely, evenly)
     levels[0] = np.where(np.isnan(c.initial), levels[0], c.initial)
 
+    levels[1:3] = centre  # where nothing is left, with no limit held and with all
+
     eagerness = rng.choice([0, 0, 0.15, 0.3, 0.5], (count, 1))
+    eagerness[:3, 0] = 0, 0, 1
     if not c.optimised:
         ends = np.where((rng.random(shape) < 0.7) | np.isinf(upper), centre, upper)
         levels = np.where(rng.random(shape) < eagerness, ends, levels)
         return prepared(c, levels, np.tile(c.equalities * 1, (count, 1)))
     shape, (has_lower, has_upper) = (count, len(c.equalities)), np.isfinite(c.limits)
     sides = np.where(has_lower & has_upper, rng.choice([-1, 1], shape), has_upper * 1 - has_lower)
+    sides[2] = -1 * has_lower
     sides = np.where(c.equalities, 1, sides * (rng.random(shape) < eagerness))
-    return prepared(c, levels, sides, rounds=4)
+    return prepared(c, levels, sides, rounds=6)
 
 
 def same(c: Conditions, first: Array, second: Array, within: float = _SAME) -> Array:
@@ -170,7 +173,7 @@ def distinct(c: Conditions, points: list[Point]) -> list[Point]:
         if any(same(c, point.levels, other.levels) for other in kept):
             continue
         if (moves := continuum(c, point)).any():
-            family = repr((moves.tolist(), _rounded(point.levels[~moves]))).encode()
+            family = repr((moves.tolist(), rounded_levels(point.levels[~moves]))).encode()
             if family in families:
                 continue
             families.add(family)

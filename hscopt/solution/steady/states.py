@@ -6,17 +6,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hscopt.control.reading import read_model
 from hscopt.control.system import System
-from hscopt.control.trees import Now, evaluate, has_time, variables_of
+from hscopt.control.trees import Now, evaluate, variables_of
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.solution import Solution
 from hscopt.solution.steady.conditions import Conditions, Point
-from hscopt.solution.steady.long_run import long_run
+from hscopt.solution.steady.kinks import on_kinks
+from hscopt.solution.steady.long_run import long_run, read_long_run
 from hscopt.solution.steady.roots import Linearised
-from hscopt.solution.steady.search import continuum, readings, search, touching
+from hscopt.solution.steady.search import continuum, readings, rounded_levels, same, search, touching
 
 Stability = Literal["stable", "saddle", "unstable", "marginal", "undetermined"]
+_FADED = 2.2  # real part over imaginary: a swing then shrinks a millionfold within its period, and is no echo
 _SHOWN = 12  # roots on each side of the axis
 
 
@@ -30,7 +31,9 @@ class SteadyState:
     @cached_property
     def values(self) -> dict[str, float]:
         """Of the states and the other stored variables."""
-        return dict(zip(self.conditions.names, (self.point.levels + 0.0).tolist(), strict=True))
+        c, levels = self.conditions, self.point.levels
+        rounding = np.abs(levels) <= 1e3 * c.width * c.scales  # what a rounded kink leaves of zero
+        return dict(zip(c.names, np.where(rounding, 0.0, levels).tolist(), strict=True))
 
     @cached_property
     def costates(self) -> dict[str, float]:
@@ -48,18 +51,7 @@ class SteadyState:
     @cached_property
     def expressions(self) -> dict[str, float]:
         """The model's named expressions that have a steady value."""
-        c, found = self.conditions, {}
-        slots = dict(zip(c.problem.slots, c.slots(self.point.levels[None])[0], strict=True))
-        times = c.time + (c.problem.system.end - c.time) * np.array([0, 0.3819, 0.9871])
-        for name, tree in c.problem.system.outputs.items():
-            if all(isinstance(leaf, Now) and leaf in slots for leaf in variables_of(tree)):
-                with np.errstate(all="ignore"):
-                    values = (
-                        evaluate(tree, times if has_time(tree) else c.time, slots.__getitem__) + 0 * times
-                    )
-                if np.isfinite(values).all() and np.allclose(values, values[0], 1e-9, 0):
-                    found[name] = float(values[0])
-        return found
+        return steady_expressions(self.conditions, self.point.levels)
 
     @cached_property
     def binding(self) -> dict[str, float]:
@@ -93,7 +85,13 @@ class SteadyState:
     @cached_property
     def roots(self) -> list[complex]:
         """The characteristic roots nearest the imaginary axis, on both sides of it, nearest first."""
-        found = self.spectrum[self.spectrum.imag >= 0] if self.linearised.smooth else self.spectrum[:0]
+        found = (
+            self.spectrum[self.spectrum.imag >= 0]
+            if self.linearised.smooth and not self.free
+            else self.spectrum[:0]
+        )
+        if self.conditions.width:  # the rounding of a kink has fast motions of its own
+            found = found[np.abs(found) < 300 * self.linearised.pace]
         ranks = np.where(found.real < 0, np.cumsum(found.real < 0), np.cumsum(found.real >= 0))
         kept = (ranks <= _SHOWN // 2) | (found.real >= 0) & (not self.conditions.optimised)
         return [each for root in found[kept].tolist() for each in dict.fromkeys([root, root.conjugate()])]
@@ -131,13 +129,15 @@ class SteadyState:
     def stability(self) -> Stability:
         """An optimised model's "saddle" is saddle-path stable: its optimal paths converge from nearby."""
         c, roots, growing = self.conditions, self.spectrum, self.growing
+        if self.free:
+            return "marginal"
         if not self.linearised.regular:
             return "undetermined"
         if len(growing) or not self.second_order:
             if c.optimised or len(growing) >= len(c.problem.states) or growing[-1].imag:
                 return "unstable"
             return "saddle" if (roots.real < 0).any() else "unstable"
-        if (roots.real == 0).any() or self.free:
+        if (roots.real == 0).any():
             return "marginal"
         return "saddle" if c.optimised and len(c.names) > c.equalities.sum() else "stable"
 
@@ -155,7 +155,12 @@ class SteadyState:
     @property
     def period(self) -> float | None:
         """Of the oscillation that lasts longest as paths approach, or that grows fastest as they leave."""
-        own = [*self.growing[::-1]] or [root for root in self.roots if root.real <= 0]
+        own = (
+            []
+            if self.free
+            else [*self.growing[::-1]]
+            or [root for root in self.roots if -_FADED * abs(root.imag) < root.real <= 0]
+        )
         return next((float(2 * np.pi / abs(root.imag)) for root in own if root.imag), None)
 
     def distance(self, solution: Solution, times: Array) -> Array:
@@ -174,10 +179,36 @@ def interpreted(conditions: Conditions, point: Point) -> SteadyState:
     return next((state for state in (first, *others) if others and state.attracts), first)
 
 
+def survey(
+    conditions: Conditions, effort: float = 1.0, known: tuple[Point, ...] = (), seed: int = 0
+) -> tuple[list[SteadyState], bool]:
+    """The steady states (on a kink, only those that attract), and whether new ones had stopped coming."""
+    found = search(conditions, effort, known, seed)
+    states = [interpreted(conditions, point) for point in found.points]
+    for rounded, point in on_kinks(conditions, effort / 2):
+        state = interpreted(rounded, point)
+        if state.attracts and not any(same(conditions, point.levels, other.point.levels) for other in states):
+            states.append(state)
+    return sorted(states, key=lambda state: rounded_levels(state.point.levels)), found.complete
+
+
+def steady_expressions(c: Conditions, levels: Array) -> dict[str, float]:
+    """What is no more than rounding leaves of zero, as of a rent that is dissipated, is zero."""
+    nudged = levels * (1 + 1e-12 * np.linspace(1, 3, len(levels)) ** 2)
+    slots = dict(zip(c.problem.slots, c.slots(np.array([levels] * 3 + [nudged])).T, strict=True))
+    times, found = c.time + (c.problem.system.end - c.time) * np.array([0, 0.3819, 0.9871, 0]), {}
+    for name, tree in c.problem.system.outputs.items():
+        if (leaves := variables_of(tree)) and all(isinstance(leaf, Now) and leaf in slots for leaf in leaves):
+            with np.errstate(all="ignore"):
+                values = evaluate(tree, times, slots.__getitem__)
+            if np.isfinite(values[0]) and np.allclose(values[:3], values[0], 1e-9, 0):
+                found[name] = 0.0 if abs(values[0]) < abs(values[3] - values[0]) else float(values[0])
+    return found
+
+
 def steady_states(model: Any) -> list[SteadyState]:
     """Every steady state that a search finds, of a Pyomo.DAE model or its System, in order of their levels.
 
     Raises InputError if the model has no long run, as when it never stops changing with time.
     """
-    conditions = long_run(model if isinstance(model, System) else read_model(model)).conditions
-    return [interpreted(conditions, point) for point in search(conditions).points]
+    return survey((long_run(model) if isinstance(model, System) else read_long_run(model)).conditions)[0]

@@ -1,0 +1,3 @@
+"""A model's steady states: their stability, and how they move with its parameters."""
+
+PAGES = {"steady": ".page"}

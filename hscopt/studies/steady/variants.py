@@ -1,0 +1,86 @@
+"""A model's long run under other values of its parameters.
+
+Building a model again can be slow, as when it simulates its own history. So a new value is put straight into
+the equations, but only where a fresh build has shown that `build` computes nothing else from it that matters.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hscopt.control.system import Relation, System
+from hscopt.control.trees import Leaf, Parameter, Tree, substitute
+from hscopt.errors import HscoptError
+from hscopt.solution.steady.conditions import Conditions, trial_levels
+from hscopt.solution.steady.long_run import long_run, read_long_run
+from hscopt.solution.steady.states import steady_expressions
+from hscopt.studies.case import Case
+
+
+@dataclass(frozen=True)
+class Variants:
+    case: Case
+    target: str
+    system: System
+
+    def rebuilt(self, values: Mapping[str, float]) -> Conditions:
+        subject = self.case.with_values(values).subject(self.target)
+        with subject.located():
+            return read_long_run(subject.build()).conditions
+
+    def substituted(self, values: Mapping[str, float]) -> Conditions:
+        def leaf(old: Leaf) -> Tree:
+            return old._replace(value=values.get(old.name, old.value)) if isinstance(old, Parameter) else old
+
+        def tree(old: Tree) -> Tree:
+            return substitute(old, leaf, keep_names=True)
+
+        def relation(old: Relation) -> Relation:
+            return replace(old, lower=tree(old.lower), body=tree(old.body), upper=tree(old.upper))
+
+        old = self.system
+        system = replace(
+            old,
+            paths={
+                n: replace(p, delay=values[p.delay_name]) if p.delay_name in values else p
+                for n, p in old.paths.items()
+            },
+            relations=[relation(each) for each in old.relations],
+            points=[relation(each) for each in old.points],
+            integrals={name: tree(each) for name, each in old.integrals.items()},
+            outputs={name: tree(each) for name, each in old.outputs.items()},
+            objective=old.objective and tree(old.objective),
+        )
+        with self.case.subject(self.target).located():
+            return long_run(system).conditions
+
+    def may_substitute(self, values: Mapping[str, float]) -> bool:
+        try:
+            return _alike(self.rebuilt(values), self.substituted(values))
+        except HscoptError:
+            return False
+
+    def substitutable(self, values: Mapping[str, float]) -> set[str]:
+        """The names for which it does, found by trying them all together and then by halves."""
+        if not values or self.may_substitute(values):
+            return set(values)
+        items, half = list(values.items()), len(values) // 2
+        return (
+            self.substitutable(dict(items[:half])) | self.substitutable(dict(items[half:])) if half else set()
+        )
+
+
+def _alike(first: Conditions, second: Conditions) -> bool:
+    if (first.problem.slots, first.lags) != (second.problem.slots, second.lags):
+        return False
+    levels = trial_levels(first)
+
+    def facts(c: Conditions) -> np.ndarray:
+        values, slopes = c.formulas(levels)
+        named = [value for row in levels[:4] for value in steady_expressions(c, row).values()]
+        return np.r_[c.rho, c.limits.ravel(), values.ravel(), slopes.ravel(), named]
+
+    with np.errstate(all="ignore"):
+        one, other = facts(first), facts(second)
+    return one.shape == other.shape and np.allclose(one, other, 1e-10, 0, equal_nan=True)
