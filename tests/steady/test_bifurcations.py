@@ -61,6 +61,7 @@ def test_enrichment_lets_a_predator_in_and_then_starts_a_cycle(tmp_path):
     assert events(hscopt.steady(model, vary={"K": [0.5, 5]})) == [("branch point", 1), ("hopf", 3)]
 
 
+@pytest.mark.exhaustive
 def test_an_optimal_policy_starts_to_cycle_where_its_quartic_has_imaginary_roots(tmp_path):
     model = write(
         tmp_path,
@@ -79,6 +80,11 @@ def test_an_optimal_policy_starts_to_cycle_where_its_quartic_has_imaginary_roots
     (event, *_) = hscopt.steady(model, vary={"g": "1:1.95"}).bifurcations
     assert (event["kind"], event["changes_stability"]) == ("hopf", True)
     assert event["value"] == pytest.approx(brentq(slowest, 1, 1.95), abs=1e-7)
+
+
+def test_extinction_becomes_optimal_where_discounting_outweighs_delayed_growth():
+    result = hscopt.steady(LAKE.with_name("clark_delay.py"), vary={"delta": "0:0.1"})
+    assert events(result) == [("limit", brentq(lambda delta: 0.12 * np.exp(-5 * delta) - 0.04 - delta, 0, 1))]
 
 
 def test_a_cap_stops_binding_at_the_free_optimum(tmp_path):

@@ -58,6 +58,14 @@ def test_a_pure_delay_has_the_roots_of_lamberts_function(tmp_path):
     )
 
 
+def test_a_gamma_delay_has_the_roots_of_its_chain_of_stages(tmp_path):
+    """Three stages at rate 3 give s (s + 3)^3 + 27 = 0. The cut in the density's tail must add no root."""
+    gamma = "__import__('scipy.stats').stats.gamma(3, scale=1 / 3)"
+    (state,) = found(tmp_path, "-y", states={"x": (1, *ANY)}, lags={"y": ("x", gamma)})
+    exact = sorted(np.roots([1, 9, 27, 27, 27]), key=lambda root: (-root.real, -root.imag))
+    assert state.roots == pytest.approx(exact[:2], abs=1e-7)
+
+
 def test_open_access_spirals_into_one_of_six_steady_states():
     result = hscopt.steady("open-access")
     state = reached(result)

@@ -1,7 +1,6 @@
 """Steady states followed as a parameter varies, and the points at which their number or stability changes."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
@@ -77,6 +76,7 @@ class Diagram:
     branches: list[Branch] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     complete: bool = True
+    unlocated: list[tuple[float, float]] = field(default_factory=list)  # spans in which a change was lost
 
     def traced(self) -> "Diagram":
         self.at = cache(self.at)
@@ -168,10 +168,12 @@ class Diagram:
         ]
         events = []
         for low, high in pairwise(clear):
-            with suppress(LookupError):
+            try:
                 while low < high and _character(branch[low]) != _character(branch[high]):
                     event, low = self._change(branch, low, high)
                     events += [event] if event else []
+            except LookupError:
+                self.unlocated.append((low, high))
         return events
 
     def _change(self, branch: Branch, low: float, high: float) -> tuple[Event | None, float]:
@@ -183,6 +185,11 @@ class Diagram:
             share = (value - low) / (high - low)
             levels = (1 - share) * branch[low].point.levels + share * branch[high].point.levels
             found = self._on(branch, value) or carried(branch[low], self.at(value), levels)
+            if found is None:  # as at a corner, where several limits meet
+                near = (
+                    each for each in survey(self.at(value), 0.4)[0] if self._are_close(each, branch[low], 0.2)
+                )
+                found = min(near, key=lambda each: np.abs(each.point.levels - levels).sum(), default=None)
             if found is None:
                 raise LookupError
             return found
@@ -262,11 +269,11 @@ class Diagram:
         """Near an end, but not so near that a root is all but zero."""
         return branch[min(branch, key=lambda value: abs(abs(value - end) - 1e4 * self._least(end)))]
 
-    def _are_close(self, first: SteadyState, second: SteadyState) -> bool:
+    def _are_close(self, first: SteadyState, second: SteadyState, within: float = 0.005) -> bool:
         c = first.conditions
         states = (branch[value] for branch in self.branches for value in self.grid if value in branch)
         levels = [np.abs(state.point.levels) for state in states if state.conditions.names == c.names]
-        return _gap(first, second, np.max([1e-3 * c.scales, *levels], axis=0)) < 0.005
+        return _gap(first, second, np.max([1e-3 * c.scales, *levels], axis=0)) < within
 
     def _coincide(self, first: Event, second: Event) -> bool:
         return (

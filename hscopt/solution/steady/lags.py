@@ -35,6 +35,13 @@ class Lag:
         ago, weights = self._rule
         return -np.exp(-np.multiply.outer(rate, ago)) @ (weights * ago)
 
+    def is_reliable(self, rate: Array) -> Array:
+        """A density's far tail is cut off. At a rate of fast decay the cut matters, and makes false roots."""
+        ago, weights = self._rule
+        order = np.argsort(-ago)
+        terms = np.abs(weights[order]) * np.exp(-np.multiply.outer(rate.real, ago[order]))
+        return terms @ (np.cumsum(np.abs(weights[order])) < 1e-9) <= 1e-3 * terms.sum(axis=1)
+
     def quadrature(self) -> tuple[Array, Array]:
         """How long ago it reads, and with what weights. This only suggests roots, so it may be rough."""
         return self._rule

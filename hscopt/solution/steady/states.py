@@ -92,9 +92,23 @@ class SteadyState:
         )
         if self.conditions.width:  # the rounding of a kink has fast motions of its own
             found = found[np.abs(found) < 300 * self.linearised.pace]
+        found = found[self._is_reliable(found)]
         ranks = np.where(found.real < 0, np.cumsum(found.real < 0), np.cumsum(found.real >= 0))
         kept = (ranks <= _SHOWN // 2) | (found.real >= 0) & (not self.conditions.optimised)
         return [each for root in found[kept].tolist() for each in dict.fromkeys([root, root.conjugate()])]
+
+    @np.errstate(all="ignore")
+    def _is_reliable(self, roots: Array) -> Array:
+        c, kept = self.conditions, np.ones(len(roots), dtype=bool)
+        for lag in c.lags.values():
+            kept &= lag.is_reliable(roots) & (lag.is_reliable(c.rho - roots) if c.optimised else True)
+        return kept
+
+    @property
+    def finite_time(self) -> bool:
+        """Whether paths arrive, rather than only draw ever nearer."""
+        exact = self.linearised.smooth and self._is_reliable(self.spectrum).all()
+        return bool(self.attracts and self.half_life is None and exact)
 
     @cached_property
     def growing(self) -> Array:

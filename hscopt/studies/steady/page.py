@@ -67,7 +67,9 @@ def _finding(data: dict[str, Any], states: dict[int, Any]) -> str:
         where += f"; nothing is left of {', '.join(emptied[:_MOST_NAMED])}" * bool(emptied)
         words = f"{paths} from nearby converge to no. {number} ({where})"
         words += (
-            f", with a half-life of {state['half_life']:.4g}" if state["half_life"] else " in a finite time"
+            f", with a half-life of {state['half_life']:.4g}"
+            if state["half_life"]
+            else " in a finite time" * state["finite_time"]
         )
         sentences.append(
             words + (f" and echoes of period {state['period']:.4g}." if state["period"] else ".")

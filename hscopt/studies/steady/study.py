@@ -45,6 +45,8 @@ def steady_study(case: Case, target: str, vary: Mapping[str, Any]) -> Record:
         if complete
         else [f"The search was still finding steady states when it stopped at {len(states)}: there are more."]
     )
+    if any(s.attracts and s.linearised.smooth and not (s.half_life or s.finite_time) for s in states):
+        warnings.append("No half-life is given where the far tail of a distribution of delays sets the pace.")
     if size > _THOROUGH:
         warnings.append(
             "The model is large, so few starts were tried, and steady states may have been missed."
@@ -81,6 +83,10 @@ def steady_study(case: Case, target: str, vary: Mapping[str, Any]) -> Record:
         diagram = _diagram(variants, axis)
         data |= _bifurcations(diagram, axis)
         tables["branches"] = _branches(diagram)
+        warnings += [
+            f"A change between {axis.name} = {low:.7g} and {high:.7g} could not be located."
+            for low, high in diagram.unlocated
+        ]
         warnings += (
             [] if diagram.complete else [f"Only the first {len(diagram.branches)} branches were followed."]
         )
@@ -107,6 +113,7 @@ def _described(state: SteadyState, slopes: pd.DataFrame) -> dict[str, Any]:
         "attracts": state.attracts,
         "second_order": state.second_order,
         "half_life": state.half_life,
+        "finite_time": state.finite_time,
         "period": state.period,
         "derivatives": by_variable,
     }

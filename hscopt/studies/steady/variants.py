@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hscopt.control.lags import Fixed
 from hscopt.control.system import Relation, System
 from hscopt.control.trees import Leaf, Parameter, Tree, substitute
 from hscopt.errors import HscoptError
@@ -43,7 +44,7 @@ class Variants:
         system = replace(
             old,
             paths={
-                n: replace(p, delay=values[p.delay_name]) if p.delay_name in values else p
+                n: replace(p, lag=Fixed((values[p.delay_name],))) if p.delay_name in values else p
                 for n, p in old.paths.items()
             },
             relations=[relation(each) for each in old.relations],
