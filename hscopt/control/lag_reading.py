@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.visitor import identify_variables
 
 from hscopt.control.clock import Clock
 from hscopt.control.delay import DelayedVar, depends_on_a_path, is_function
@@ -12,6 +13,7 @@ from hscopt.control.distributions import is_distribution, lag_of
 from hscopt.control.lags import Fixed, Lag, Varying
 from hscopt.control.pieces import joined
 from hscopt.control.rules import Rules
+from hscopt.control.slices import slice_of
 from hscopt.control.system import Path, Solved
 from hscopt.control.timeline import Timeline
 from hscopt.control.tracing import Tracer
@@ -84,26 +86,28 @@ def _with_history(path: Path, given: Any, depth: float, rules: Rules) -> Path:
     if isinstance(given, Solved):
         return replace(path, history=given)
     start = rules.timeline.start
+    chosen = {leaf.name for leaf in variables_of(path.lag.delay)} if isinstance(path.lag, Varying) else set()
     if not is_function(given) or depth < 1000 * rules.timeline.hair:
-        known = _known(given(start) if is_function(given) else given, path.name)
+        known = _known(given(start) if is_function(given) else given, path.name, chosen)
         return replace(path, history=rules.tracer.tree(known) or ZERO)
     tracer = Tracer(rules.model, None, Timeline(start - depth, start))
-    history = joined(tracer.trace(lambda t: _known(given(t), path.name)).pieces)
+    history = joined(tracer.trace(lambda t: _known(given(t), path.name, chosen)).pieces)
     rules.note_sampling(f"the history of {path.name}", tracer)
     return replace(path, history=history, history_breaks=tuple(sorted(tracer.timeline.changes)[1:-1]))
 
 
-def _known(value: Any, name: str) -> Any:
-    """A history's value at one time, which must not be left to the solver."""
+def _known(value: Any, name: str, chosen: set[str]) -> Any:
+    """A history's value at one time, which may leave to the solver only the variables of its delay."""
     if isinstance(value, Clock):
         return value
     if hasattr(value, "is_fixed"):
-        if not value.is_fixed():
-            raise InputError(
-                f"the history of {name} is {value}, which is not fixed; a history must be known "
-                "beforehand, so give a number, a Param or a function of t"
-            )
-        return value if not value.is_variable_type() else value.value
+        free = {slice_of(v.parent_component(), v.index())[0].name for v in identify_variables(value, False)}
+        if free <= chosen:
+            return value.value if value.is_variable_type() and not free else value
+        raise InputError(
+            f"the history of {name} is {value}, which is not fixed; a history must be known "
+            "beforehand, so give a number, a Param or a function of t"
+        )
     try:
         return float(value)
     except (TypeError, ValueError):

@@ -141,7 +141,8 @@ class System:
             lag = path.lag
             if isinstance(lag, Varying):
                 lag = replace(lag, changes=tuple(self.times)).held(values)
-                paths[name] = replace(path, lag=lag)
+                past = with_values(path.history, values) if isinstance(path.history, tuple) else path.history
+                paths[name] = replace(path, lag=lag, history=past)
             unknown = isinstance(lag, Varying) and variables_of(lag.delay)
             if path.history_breaks and not isinstance(lag, Spread) and not unknown:
                 felt = lag.arrivals(np.array(path.history_breaks)).tolist()

@@ -5,6 +5,7 @@ Where a parameter moves the horizon or a switch of the model, the mesh is stretc
 
 import numpy as np
 
+from hscopt.control.lags import Spread
 from hscopt.control.mesh import Mesh
 from hscopt.control.system import System
 from hscopt.solution.chosen import is_at_a_limit
@@ -27,7 +28,23 @@ def objective_change(solution: Solution, below: System, above: System) -> float 
     for problem in (first, second):
         if problem.structure != known.structure or len(problem.system.times) != len(known.system.times):
             return None
+    for low, high in zip(first.lags, second.lags, strict=True):
+        moves = low.lag != high.lag or first.system.times != second.system.times
+        if moves and _carries_jumps(solution.iterate, low.name):
+            return None  # the mesh would have to move with every echo of them
     return known.sign * (_lagrangian(second, solution.iterate) - _lagrangian(first, solution.iterate))
+
+
+def _carries_jumps(iterate: Iterate, name: str) -> bool:
+    """Whether a lag may jump: only a density, or a state that continues a smooth history, cannot."""
+    problem, mesh = iterate.problem, iterate.mesh
+    path = problem.system.paths[name]
+    if isinstance(path.lag, Spread):
+        return False
+    if path.source not in problem.states or path.history_breaks:
+        return True
+    gap = path.past(mesh.edges[:1] - mesh.hair)[0] - iterate.values[path.source][0] if path.lag.depth else 0
+    return bool(abs(gap) > 1e-6 * iterate.scales[problem.place[path.source]])
 
 
 def _lagrangian(problem: Problem, iterate: Iterate) -> float:

@@ -36,17 +36,20 @@ class Commitment:
     values: dict[str, Array] = field(repr=False)
     scalars: Array = field(repr=False)
     infinite: bool = field(default=False, repr=False)
+    held: dict[str, float] = field(default_factory=dict, repr=False)  # the variables in its delays
 
     @classmethod
     def of(cls, baseline: Solution) -> "Commitment":
         iterate = baseline.iterate
         mesh = Mesh(iterate.mesh.scheme, iterate.mesh.edges)
-        return cls(mesh, iterate.values, iterate.scalars, baseline.infinite)
+        return cls(mesh, iterate.values, iterate.scalars, baseline.infinite, iterate.problem.held)
 
     def follow(self, found: Solution, settings: Settings) -> Followed:
         """Simulate the committed controls in the model that `found` solved, and compare the objectives."""
         best = found.iterate
         problem, edges = best.problem, self.mesh.edges
+        if self.held:
+            problem = Problem(problem.stated, held=self.held, loose=problem.loose)
         if edges[0] != best.mesh.edges[0] or (edges[-1] != best.mesh.edges[-1] and not self.infinite):
             raise SolveError("the horizon is not the baseline's")
         if self.values.keys() != best.values.keys() or len(self.scalars) != len(best.scalars):

@@ -191,6 +191,11 @@ class Problem:
             return False
         for leaf in leaves:
             if isinstance(leaf, At) and leaf.name in self.controls:
+                if self.system.paths[leaf.name].steps is not None:
+                    raise InputError(
+                        f"{point.label} sets the stepwise {leaf.name} at the single time {leaf.time:g}; "
+                        "to set a period, index the constraint by time, with a rule that skips the others"
+                    )
                 if len(leaves) > 1 or leaf.time != self.system.start:
                     raise InputError(
                         f"{point.label} sets the control {leaf.name} at the single time {leaf.time:g}, which "

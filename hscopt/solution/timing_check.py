@@ -39,7 +39,8 @@ def lag_gap(
         with listing(time_set(component.model()), times.tolist()):
             delays = _gap(_values(given, times), ours)
     times = system.start - depth * SPREAD[:: 3 if depth else 99]
-    return max(delays, _gap(_values(history, times), path.past(times)))
+    past = evaluate(path.history, times, value) if isinstance(path.history, tuple) else path.past(times)
+    return max(delays, _gap(_values(history, times), past))
 
 
 def step_gaps(model: Any, system: System) -> Iterator[tuple[float, str]]:

@@ -164,6 +164,17 @@ def test_a_delay_in_real_time_under_a_free_final_time():
     assert solution.notes == []
 
 
+def test_a_history_in_real_time_under_a_free_final_time():
+    """x' = -x(t - pi / 2) continues its history, cos t, which is least at pi."""
+    m = integrator(start_at=1)
+    m.T = pyo.Var(bounds=(2, 5))
+    m.lag = DelayedVar(m.x, delay=math.pi / 2 / m.T, history=lambda t: pyo.cos(m.T * t))
+    m.rule = pyo.Constraint(m.t, rule=lambda m, t: m.u[t] == -m.T * m.lag[t])
+    m.objective = pyo.Objective(expr=m.x[1])
+    solution = solve_model(m, starts=1)
+    assert (solution.objective, solution.scalars["T"]) == pytest.approx((-1, math.pi), abs=1e-4)
+
+
 def test_fitting_the_cosine_recovers_half_pi():
     assert solve_model(fitted_to_cosine((0.1, 10))).scalars["d"] == pytest.approx(math.pi / 2, abs=2e-5)
 

@@ -80,6 +80,7 @@ def of_the_state(m):
         (lambda m: Stepwise(m.x, every=1), "the state x cannot be stepwise"),
         (lambda m: Stepwise(m.dx, every=1), "the derivative dx cannot be stepwise"),
         (lambda m: Stepwise(m.u[0], every=1), "needs a whole control or Expression"),
+        (lambda m: m.u[0].fix(1) or Stepwise(m.u, every=1), "sets the stepwise u at the single time 0"),
         (of_the_state, "square cannot be stepwise: the equations determine it"),
         (lambda m: Stepwise(m.u, every=0), "has every=0"),
         (lambda m: Stepwise(m.u, every="year"), "has every=year"),

@@ -58,8 +58,10 @@ def test_a_spread_of_maturation_reaches_the_history_and_a_plan(tmp_path):
     p, parts = hscopt.Parameters(), ["t", "crabs", "harvest"]
     past = hscopt.solve("open-access", {"T": 1}, formulations=study).trajectories[parts]
     plan = hscopt.solve("bio-ebfm", {"T": 40}, formulations=study)
-    path = np.vstack([[-50, p.crab_capacity, 0], past[past["t"] <= 0] - [1e-6, 0, 0], plan.trajectories[parts]])
-    t = np.linspace(-50, 40, 9001)
+    path = np.vstack(
+        [[-50, p.crab_capacity, 0], past[past["t"] <= 0] - [1e-6, 0, 0], plan.trajectories[parts]]
+    )
+    t = np.linspace(-50, 40, 90_001)
     crabs, harvest = (np.interp(t, path[:, 0], column) for column in path.T[1:])
     offspring = (
         p.crab_recruitment_rate
@@ -68,8 +70,10 @@ def test_a_spread_of_maturation_reaches_the_history_and_a_plan(tmp_path):
     )
     total = cumulative_trapezoid(offspring, t, initial=0)
     recruits = (np.interp(t - 9, t, total) - np.interp(t - 11, t, total)) / 2
-    change = cumulative_trapezoid((recruits - p.crab_mortality * crabs - harvest)[2000:], t[2000:], initial=0)
-    assert crabs[2000:] == pytest.approx(p.crab_capacity + change, abs=0.01)
+    change = cumulative_trapezoid(
+        (recruits - p.crab_mortality * crabs - harvest)[20_000:], t[20_000:], initial=0
+    )
+    assert crabs[20_000:] == pytest.approx(p.crab_capacity + change, abs=0.01)
     sharp = hscopt.solve("bio-ebfm", {"T": 40})  # a spread changes no steady state
     assert plan.scalars["f_msy"] == pytest.approx(sharp.scalars["f_msy"])
 
@@ -88,6 +92,29 @@ def test_a_sweep_gives_what_each_point_gives_alone(tmp_path, arguments):
     rows = hscopt.sweep({"growth": [0.2, 0.4]}, path, jobs=1, progress=False).data["rows"]
     alone = hscopt.solve(path, {"growth": 0.4})
     assert rows[1]["objective"] == pytest.approx(alone.objective)
+
+
+JUMP = """import pyomo.environ as pyo
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from hscopt import DelayedVar
+
+m = pyo.ConcreteModel()
+m.t = ContinuousSet(bounds=(0, 2))
+m.d = pyo.Param(initialize=0.7, mutable=True)
+m.x, m.u = pyo.Var(m.t), pyo.Var(m.t)
+m.dx = DerivativeVar(m.x)
+m.lag = DelayedVar(m.x, delay=m.d, history=3)
+m.x[0].fix(1)
+m.rest = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == 0)
+m.cost = Integral(m.t, wrt=m.t, rule=lambda m, t: m.lag[t] ** 2 + m.u[t] ** 2)
+m.objective = pyo.Objective(expr=m.cost)
+"""
+
+
+def test_the_sensitivity_to_a_delay_counts_the_jump_that_it_moves(tmp_path):
+    (tmp_path / "jump.py").write_text(JUMP)
+    (row,) = hscopt.solve(tmp_path / "jump.py", sensitivity=True).data["sensitivity"]
+    assert row["derivative"] == pytest.approx(3**2 - 1**2)
 
 
 def test_steps_are_saved_with_what_they_cost(tmp_path):

@@ -20,7 +20,7 @@ def show_study(case: Case, target: str) -> Record:
     data = {"text": model_text(system, symbols), "latex": model_text(system, symbols, latex=True)}
     rows = [
         (symbols.get(name, name), name, system.parameters.get(name), system.docs.get(name, ""))
-        for name in (*system.paths, *system.free, *system.outputs, *system.scalars, *system.parameters)
+        for name in {**system.paths, **system.free, **system.outputs, **system.scalars, **system.parameters}
         if re.search(rf"(?<![\w.\[]){re.escape(symbols.get(name, name))}(?![\w.\[])", data["text"])
     ]
     table = pd.DataFrame(rows, columns=["symbol", "name", "value", "meaning"]).astype({"value": float})
