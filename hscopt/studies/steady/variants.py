@@ -73,7 +73,8 @@ class Variants:
 
 
 def _alike(first: Conditions, second: Conditions) -> bool:
-    if (first.problem.slots, first.lags) != (second.problem.slots, second.lags):
+    lags = [[path.lag for path in c.problem.lags] for c in (first, second)]
+    if first.problem.slots != second.problem.slots or lags[0] != lags[1]:
         return False
     levels = trial_levels(first)
 
