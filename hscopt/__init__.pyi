@@ -13,6 +13,7 @@ from hscopt.studies.sweep.api import sweep as sweep
 from hscopt.studies.uncertainty.api import uncertainty as uncertainty
 from hscopt.studies.hedge.api import hedge as hedge
 from hscopt.studies.phase.api import phase as phase
+from hscopt.studies.evaluate.api import evaluate as evaluate
 from hscopt.fishery.study_folder.api import init as init
 from hscopt.studies.solvers.api import solvers as solvers
 from hscopt.assessment.production.api import production_fit as production_fit

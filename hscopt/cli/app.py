@@ -25,6 +25,16 @@ _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 _SPELLINGS = {"≤": "<=", "≥": ">=", "±": "+/-", "×": "x", "−": "-", "–": "-", "—": "-", "≈": "~", "’": "'"}
 
+# What users come to do, and the commands for it.
+_TASKS = {
+    "Find the best policy": ("compare", "solve"),
+    "See what it depends on": ("sweep", "steady", "phase"),
+    "Decide under uncertainty": ("uncertainty", "hedge", "evaluate"),
+    "Read or change a model": ("show", "parameters", "init"),
+    "Assess a stock from data": ("production", "recapture", "age-structured", "calibrate"),
+    "Check the numbers": ("reproduce", "solvers"),
+}
+
 
 def _place(command: Any) -> int:
     """Where a command's feature stands in the list. Typer alone would put groups of commands last."""
@@ -35,6 +45,15 @@ def _place(command: Any) -> int:
 class _Commands(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         return sorted(self.commands, key=lambda name: _place(self.commands[name]))
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        names, width = self.list_commands(ctx), max(map(len, self.commands))
+        others = tuple(name for name in names if all(name not in own for own in _TASKS.values()))
+        for task, own in (_TASKS | {"Other commands": others}).items():
+            rows = [(n.ljust(width), self.commands[n].get_short_help_str(100)) for n in own if n in names]
+            if rows:
+                with formatter.section(task):
+                    formatter.write_dl(rows)
 
     def invoke(self, ctx: Any) -> Any:
         try:

@@ -11,9 +11,11 @@ from hscopt.fishery.bay import Bay
 from hscopt.fishery.parameters import DERIVED, Parameters, field_named
 from hscopt.fishery.plan import Plan
 from hscopt.fishery.scenarios import checks
+from hscopt.fishery.scenarios.feedback import as_rule
 from hscopt.fishery.scenarios.instruments import POLICY, Instruments, instruments_of
 from hscopt.fishery.scenarios.reader import READER
 from hscopt.fishery.schedule import Trends
+from hscopt.inputs.feedback import Rule
 from hscopt.inputs.scenario_file import ScenarioSource
 from hscopt.studies.case import Case, Values
 from hscopt.studies.run import Run, run
@@ -66,6 +68,18 @@ class FisheryCase(Case):
         return [
             plan for plan in (MANAGED if optimised else PLANS) if not checks.refusal(self.instruments, plan)
         ]
+
+    def split_rules(self) -> tuple[Self, dict[str, Rule]]:
+        if (policy := self.instruments.policy) is None or self.scenario is None:
+            return self, {}
+        values = dict(self.values)
+        rule = as_rule(policy, self.parameters.first_year, values)
+        plans = tuple(plan for plan in self.scenario.plans or () if plan != POLICY)
+        instruments, scenario = (
+            replace(self.instruments, policy=None),
+            replace(self.scenario, plans=plans or None),
+        )
+        return replace(self, values=values, instruments=instruments, scenario=scenario), {POLICY: rule}
 
     def subject(self, target: str) -> Subject:
         subject = super().subject(target)

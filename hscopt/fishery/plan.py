@@ -17,7 +17,7 @@ from hscopt.fishery.shadow_price import decomposition
 from hscopt.fishery.sustainable_yield import doubt_about_f_msy
 from hscopt.solution.solution import Solution
 from hscopt.studies.outcomes import Outcome
-from hscopt.studies.subject import Declared, Focus, Subject
+from hscopt.studies.subject import Declared, Focus, Subject, Watch
 
 _PAPER = {
     "crabs": "C",
@@ -65,6 +65,11 @@ class Plan(Subject):
         if self.name == POLICY and isinstance(self.bay.instruments.policy, ThresholdRule):
             return "the dates at which the threshold rule opens the fishery"
         return "the end of its moratorium" if self.name == "bio-ebfm" else None
+
+    @property
+    def host_of_rules(self) -> str:
+        """BIO-EBFM's own limits are no part of another rule."""
+        return BEST if self.name in ("bio-ebfm", "open-access") else self.name
 
     def declared(self) -> dict[str, Declared]:
         values = self.bay.parameters.values()
@@ -136,6 +141,11 @@ class Plan(Subject):
         return Focus(
             (0, min(p.npv_years, outcomes.stated_end(solution, p))), list(outcomes.LEVELS), p.first_year
         )
+
+    def watch(self, solution: Solution) -> Watch:
+        own = super().watch(solution)
+        usual = {"knots": self.bay.parameters.knot_target} if is_fishery(solution) else {}
+        return own._replace(levels=own.levels or usual)
 
     def _model(self) -> Any:
         model = self.builder.model([self.bay.parameters], self.data)

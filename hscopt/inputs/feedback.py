@@ -45,7 +45,7 @@ class Threshold:
         return self.above if survey[self.state] >= self.threshold else self.below
 
     def __str__(self) -> str:
-        return f"{self.above:g} if the survey has {self.state} at {self.threshold:g} or more, else {self.below:g}"
+        return f"{self.above:g} if {self.state} is at least {self.threshold:g}, else {self.below:g}"
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def review_dates(start: float, end: float, every: float) -> list[float]:
     count = max(int(np.ceil((end - start) / every - 1e-6)), 1)
     if count > MOST_REVIEWS:
         raise InputError(
-            f"a decision every {every:g} makes {count:,} over the horizon, and there may be {MOST_REVIEWS:,}; "
+            f"a decision every {every:g} makes {count:,} in all, and there may be {MOST_REVIEWS:,}; "
             "decide less often"
         )
     return (start + every * np.arange(count)).tolist()
@@ -118,7 +118,9 @@ def _setting(label: str, name: str, given: Any, amount: Amount) -> Timetable | T
     if not isinstance(state, str) or given.keys() != {"survey", "points"}:
         raise InputError(f"{label} must be {_FORMS}")
     rows, label = given["points"], f"{label}.points"
-    if not isinstance(rows, list | tuple) or not all(isinstance(r, list | tuple) and len(r) == 2 for r in rows):
+    if not isinstance(rows, list | tuple) or not all(
+        isinstance(r, list | tuple) and len(r) == 2 for r in rows
+    ):
         raise InputError(f"{label} must be a list of pairs [{state}, {name}], such as [[40, 0], [80, 0.15]]")
     points = tuple((amount(state, level, label), amount(name, value, label)) for level, value in rows)
     if len(points) < 2 or any(later[0] <= earlier[0] for earlier, later in pairwise(points)):

@@ -61,6 +61,15 @@ class Noise:
         shares = np.clip(ndtr(normals), 1e-12, 1 - 1e-12)
         return read_distribution(self.label, self.distribution, usual).quantiles(shares)
 
+    @property
+    def follows_its_centre(self) -> bool:
+        """Whether its values depend on the usual one."""
+        if self.distribution is None:
+            return True
+        kind = "".join(filter(str.isalpha, str(self.distribution["distribution"]).lower()))
+        centred = kind not in ("uniform", "loguniform", "discrete")
+        return centred and not self.distribution.keys() & {"mean", "median", "mode"}
+
     def describe(self) -> dict[str, Any]:
         sizes = {key: value for key in ("cv", "sd", "bias") if (value := getattr(self, key))}
         return {**(self.distribution or sizes), "autocorrelation": self.autocorrelation, "every": self.every}

@@ -4,7 +4,7 @@
     discount_rate = 0.03
 
     [scenarios.dear]
-    parameters = { price = 1.2 }     # these, and [uncertainty], are merged name by name
+    parameters = { price = 1.2 }     # these, and the other tables, are merged name by name
 
     [scenarios.dear-and-long]
     extends = "dear"                 # or a list; a shipped scenario's name also works
@@ -26,7 +26,10 @@ from hscopt.inputs.text import parse_toml, read_text
 from hscopt.inputs.values import number
 
 MOST_SCENARIOS = 200
-_KEYS = ("description", "extends", "plans", "parameters", "uncertainty")
+# The tables that only `hscopt evaluate` reads. In these, `false` removes an inherited entry.
+EVALUATION = ("shocks", "survey_errors", "implementation_errors", "rules", "risk_levels")
+_TABLES = ("parameters", "uncertainty", *EVALUATION)
+_KEYS = ("description", "extends", "plans", *_TABLES)
 Entries = dict[str, Any]  # a scenario's table, with its values checked; None removes an inherited key
 
 
@@ -37,6 +40,7 @@ class Scenario:
     parameters: values by name as typed.
     plans: the plans that it asks for, or None for the usual ones.
     uncertainty: its [uncertainty] table as written, not validated.
+    evaluation: likewise each of the tables in EVALUATION that it has.
     shared: the parameters at the top of a file of several scenarios, which its baseline has too.
     place: the file and the name, to start a message with.
     files: the text of its file and of any that it names, by file name, for a run folder.
@@ -50,6 +54,7 @@ class Scenario:
     shared: Mapping[str, float] = field(default_factory=dict)
     place: str = "the scenario"
     files: Mapping[str, str] = field(default_factory=dict)
+    evaluation: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 ScenarioSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Scenario
@@ -107,6 +112,10 @@ class ScenarioReader:
 
     def parameter(self, name: str, value: Any) -> float:
         return number(value, name)
+
+    def level(self, variable: str, value: Any, what: str) -> float:
+        """A value of a variable over time."""
+        return number(value, what)
 
     def plan(self, name: str) -> str:
         return name
@@ -182,7 +191,7 @@ class ScenarioReader:
 
     def _merged(self, base: Entries, over: Entries) -> Entries:
         merged = base | over
-        for key in ("parameters", "uncertainty"):
+        for key in _TABLES:
             replaced = {self.aliases.get(name, name) for name in over.get(key, {})}
             kept = {
                 name: v
@@ -206,7 +215,7 @@ class ScenarioReader:
         return entries
 
     def _entry(self, key: str, value: Any) -> Any:
-        if key in ("parameters", "uncertainty"):
+        if key in _TABLES:
             if not isinstance(value, Mapping):
                 raise InputError(f"{key} must be a table: a line [{key}], then NAME = ... on the lines below")
             return self._parameters(value) if key == "parameters" else dict(value)
@@ -220,7 +229,7 @@ class ScenarioReader:
     def _parameters(self, table: Mapping[str, Any]) -> dict[str, float]:
         values: dict[str, float] = {}
         for name, value in table.items():
-            if name in (*_KEYS, *self.own_keys):
+            if name in (*_KEYS, *self.own_keys) and (name not in EVALUATION or isinstance(value, Mapping)):
                 raise InputError(
                     f"{name} is not a parameter; move it above the line that opens the parameters"
                 )
@@ -232,6 +241,10 @@ class ScenarioReader:
     def _scenario(
         self, name: str, entries: Entries, shared: dict[str, float], place: str, files: dict[str, str]
     ) -> Scenario:
-        given = {key: entries[key] for key in _KEYS if key in entries and key != "extends"}
+        given = {key: entries[key] for key in _KEYS if key in entries and key not in ("extends", *EVALUATION)}
+        tables = {
+            key: {n: v for n, v in entries.get(key, {}).items() if v is not False} for key in EVALUATION
+        }
+        given["evaluation"] = {key: table for key, table in tables.items() if table}
         with placed(place):
             return self.completed(Scenario(name, **given, shared=shared, place=place, files=files), entries)

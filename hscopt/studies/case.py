@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 from hscopt.errors import InputError, placed, unknown
 from hscopt.inputs.builders import find_builder
+from hscopt.inputs.feedback import Rule
 from hscopt.inputs.formulations import Formulations
 from hscopt.inputs.model_data import ModelData
 from hscopt.inputs.scenario_file import Scenario, ScenarioReader, ScenarioSource
@@ -65,6 +66,10 @@ class Case:
     def usual_targets(self, optimised: bool = False) -> list[str]:
         """What to solve when the user names no plan; with `optimised`, rather not what is only simulated."""
         return list(self.scenario and self.scenario.plans or self.plans)
+
+    def split_rules(self) -> tuple[Self, dict[str, Rule]]:
+        """This case without any rule that its scenario states in a subclass's own keys, and those rules."""
+        return self, {}
 
     def subject(self, target: str) -> Subject:
         module = self.plans.get(target, Path(target).stem)

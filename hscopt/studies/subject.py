@@ -48,6 +48,13 @@ class Focus(NamedTuple):
     first_year: float | None = None
 
 
+class Watch(NamedTuple):
+    """What a closed loop is judged by: levels not to fall below, and the path that counts as the harvest."""
+
+    levels: Mapping[str, Any]
+    harvest: str | None
+
+
 @dataclass(frozen=True)
 class Subject:
     """One formulation under one set of values. `name` is a plan's or a file's."""
@@ -88,6 +95,11 @@ class Subject:
     @property
     def infinite(self) -> bool:
         return self.settings.infinite and not self.keeps_its_horizon
+
+    @property
+    def host_of_rules(self) -> str:
+        """The target in whose model a rule is tried beside this one."""
+        return self.name
 
     def declared(self) -> dict[str, Declared]:
         """By each way to write them. Raises InputError if a value is out of range."""
@@ -160,6 +172,24 @@ class Subject:
     def focus(self, solution: Solution) -> Focus:
         names = [*solution.states, *solution.controls, *solution.expressions]
         return Focus(solution.horizon, names[:_MOST_PATHS])
+
+    def watch(self, solution: Solution) -> Watch:
+        """The file's RISK_LEVELS; and its HARVEST, or else the path of that name, or else its one control."""
+        only = solution.controls[0] if len(solution.controls) == 1 else None
+        usual = "harvest" if "harvest" in solution.names else only
+        return Watch(
+            self._table("RISK_LEVELS"), getattr(self.formulations.module(self.module), "HARVEST", usual)
+        )
+
+    def rules(self) -> Mapping[str, Any]:
+        """The file's RULES: functions of the time and the survey, by name."""
+        return self._table("RULES")
+
+    def _table(self, name: str) -> Mapping[str, Any]:
+        found = getattr(self.formulations.module(self.module), name, {})
+        if not isinstance(found, Mapping) or not all(isinstance(key, str) for key in found):
+            raise InputError(f"{name} must be a dict, by name", file=self.path)
+        return found
 
     @contextmanager
     def located(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -65,10 +66,13 @@ def test_version(run):
     assert run("--version").stdout == f"hscopt {hscopt.__version__}\n"
 
 
-def test_commands_are_listed_with_the_main_job_first(run):
-    app = build_app()
-    listing = CliRunner().invoke(app, ["--help"]).stdout.split("Commands:")[1].split()
-    assert listing[0] == "compare" and listing.index("parameters") < listing.index("sample")
+def test_commands_are_grouped_by_task_with_the_main_job_first(run):
+    sections = CliRunner().invoke(build_app(), ["--help"]).stdout.split("Options:")[1].split("\n\n")[1:]
+    groups = {part.partition(":")[0]: re.findall(r"^  (\S+)", part, re.MULTILINE) for part in sections}
+    listed = [name for names in groups.values() for name in names]
+    assert listed[0] == "compare" and sorted(listed) == sorted(get_command(build_app()).commands)
+    assert {"uncertainty", "evaluate"} <= set(groups["Decide under uncertainty"])
+    assert groups["Other commands"] == ["sample"]  # every shipped command has a task
 
 
 def test_every_command_that_sets_the_plans_parameters_takes_a_scenario_and_formulations():

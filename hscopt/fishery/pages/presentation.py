@@ -37,6 +37,7 @@ def has_npvs(record: Record) -> bool:
     return (
         "lowest_knots" in record.tables.get("draws", record.tables.get("summary", {}))
         or "lowest_knots" in record.data
+        or "lowest_knots" in record.data.get("figures", ())
     )
 
 

@@ -26,6 +26,7 @@ from hscopt.inputs.values import number, whole
 _SINGLE = ("management_starts", "rents_dissipated", "initial_harvest", "quota_years")
 _POLICIES = ("harvest_schedule", "constant_effort", "threshold_rule")
 _MOST_QUOTA_YEARS = 1000
+_UNITS = {"crabs": "million crabs", "harvest": "million crabs a year", "knots": "thousand birds"}
 
 
 class _Reader(ScenarioReader):
@@ -36,6 +37,10 @@ class _Reader(ScenarioReader):
     def parameter(self, name: str, value: Any) -> float:
         unit = FACTS[FIELDS[name]]["unit"] if name in FIELDS else ""
         return read.amount(name, value, unit) if unit.endswith(("crabs", "birds")) else number(value, name)
+
+    def level(self, variable: str, value: Any, what: str) -> float:
+        counted = variable in _UNITS and isinstance(value, str)
+        return read.amount(what, value, _UNITS[variable]) if counted else number(value, what)
 
     def plan(self, name: str) -> str:
         plan = str(name).lower().replace("_", "-")

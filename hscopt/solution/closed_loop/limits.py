@@ -1,6 +1,6 @@
-"""What the true system makes of a manager's orders: each control, cut to the limits that it alone can keep."""
+"""What becomes of a manager's orders: each control is cut to the limits that it alone can keep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -64,7 +64,10 @@ class Limits:
             body, (lows, highs) = swapped(relation.body, self._definitions), found[name]
             slope = op("*", slope_in(body, Now(name)) or ZERO, _in_force(relation))
             rising, falling = op("<", ZERO, slope), op("<", slope, ZERO)
-            for level, floor, ceiling in ((relation.lower, rising, falling), (relation.upper, falling, rising)):
+            for level, floor, ceiling in (
+                (relation.lower, rising, falling),
+                (relation.upper, falling, rising),
+            ):
                 if level not in (NO_LOWER, NO_UPPER) and (value := solved_for(Now(name), body, level)):
                     lows.append(op("if", floor, value, NO_LOWER))
                     highs.append(op("if", ceiling, value, NO_UPPER))

@@ -1,4 +1,4 @@
-"""The managers of a closed loop: one who follows a plan, and may solve it again, and one who follows a rule."""
+"""Managers: one who follows a plan, and may solve it again, and one who follows a rule."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from hscopt.solution.solution import Solution
 
 @dataclass
 class Planner:
-    """Solves the `first` plan again at each date but the first. A re-plan that fails leaves the last in force."""
+    """Solves the `first` plan again at each later date. A re-plan that fails leaves the last in force."""
 
     first: Solution
     dates: Sequence[float]
@@ -39,7 +39,9 @@ class Planner:
         plan, mesh = self._current.iterate, self._current.mesh
         first, last = mesh.element_of(np.array([surveyed.now + mesh.hair, until - mesh.hair]))
         edges, count = mesh.edges[first : last + 2], len(mesh.scheme.points)
-        return Orders({name: tabulated(plan.curve(name), edges, count) for name in plan.problem.controls}, edges)
+        return Orders(
+            {name: tabulated(plan.curve(name), edges, count) for name in plan.problem.controls}, edges
+        )
 
 
 @dataclass

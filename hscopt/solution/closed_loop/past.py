@@ -76,7 +76,7 @@ class Past:
         return np.clip(self.errors[name].on(values, times, self.now), *self.ranges[name])
 
     def resumed(self, system: System, end: float) -> System:
-        """A system from now until `end`, whose lags look back on all of this past and on their own history."""
+        """A system from now until `end`, whose lags look back on this past and then on their history."""
         gap = 1e3 * hair(self.edges[0], end)
         times = [self.now, *(t for t in system.times if self.now + gap < t < end - gap), end]
         if len(self.edges) == 1:
@@ -105,7 +105,9 @@ class History:
     @cached_property
     def fingerprint(self) -> str:
         seen = self.past.path(self.lag.source, self.past.mesh.inner_times)
-        return hashlib.sha256(repr(self.lag).encode() + self.past.edges.tobytes() + seen.tobytes()).hexdigest()
+        return hashlib.sha256(
+            repr(self.lag).encode() + self.past.edges.tobytes() + seen.tobytes()
+        ).hexdigest()
 
     def __repr__(self) -> str:
         return f"History({self.fingerprint})"

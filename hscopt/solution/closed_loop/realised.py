@@ -49,20 +49,25 @@ class Realised(Solution):
         return list(dict.fromkeys(limit.label for limit, amount in limits if amount > allowed))
 
 
-def derived_scalars(problem: Problem) -> dict[Leaf, Tree]:
+def derived_scalars(problem: Problem) -> dict[Free, Tree]:
     """The variables without time that only name a result, as in `value == m.x[T]`, and their definitions."""
     running = variables_of(*problem.system.integrals.values(), *(r.body for r in problem.relations))
-    found: dict[Leaf, Tree] = {}
+    found: dict[Free, Tree] = {}
     for point in (point for point in problem.points if point.equality):
         leaves = variables_of(point.body)
-        later = [leaf.time > problem.system.start if isinstance(leaf, At) else isinstance(leaf, Total) for leaf in leaves]
+        later = [
+            leaf.time > problem.system.start if isinstance(leaf, At) else isinstance(leaf, Total)
+            for leaf in leaves
+        ]
         named = [leaf for leaf in leaves if isinstance(leaf, Free) and leaf not in (*running, *found)]
         if len(named) == 1 and (any(later) or found.keys() & set(leaves)):
             found |= {named[0]: tree} if (tree := solved_for(named[0], point.body, point.lower)) else {}
     return found
 
 
-def realised(problem: Problem, past: Past, chosen: Mapping[Leaf, Tree], cost: float, marks: Array) -> Realised:
+def realised(
+    problem: Problem, past: Past, chosen: Mapping[Leaf, Tree], cost: float, marks: Array
+) -> Realised:
     """`cost` is the integrator's own sum, and `marks` the times at which something changed."""
     problem, mesh = copy(problem), past.mesh
     problem.system = replace(problem.system, times=marks[marks >= past.edges[0]].tolist())
@@ -74,7 +79,7 @@ def realised(problem: Problem, past: Past, chosen: Mapping[Leaf, Tree], cost: fl
     for leaf, tree in derived_scalars(problem).items():
         row = Iterate(problem, mesh, past.values, scalars).point_arguments()[0]
         known = dict(zip(problem.point_slots, row, strict=True))
-        scalars[problem.slots.index(leaf) - len(problem.paths)] = evaluate(tree, variable=known.__getitem__)
+        scalars[problem.scalars.index(leaf)] = evaluate(tree, variable=known.__getitem__)
     iterate = Iterate(problem, mesh, past.values, scalars)
     iterate.objective = cost + float(problem.point_formulas(iterate.point_arguments(), mesh.edges[:1])[0, 0])
     size = max(float(mesh.weights @ np.abs(flows[:, 0])), 1e-12)

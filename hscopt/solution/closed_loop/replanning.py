@@ -43,7 +43,9 @@ def _within_limits(first: Iterate, surveyed: Past, settings: Settings) -> dict[s
     excess = np.maximum(lower[0] - bodies, bodies - upper[0]) / first.relation_sizes
     for index in problem.on_states:
         if excess[index] > settings.path_limit:
-            raise SolveError(f"the surveyed state already breaks {problem.relations[index].label}", "infeasible")
+            raise SolveError(
+                f"the surveyed state already breaks {problem.relations[index].label}", "infeasible"
+            )
     return states
 
 
@@ -54,12 +56,18 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
     if problem.integrals or any(isinstance(leaf, At) for leaf in problem.point_slots):
         mesh = surveyed.mesh
         grids = {name: mesh.state_times if name in states else mesh.inner_times for name in surveyed.values}
-        seen = Iterate(problem, mesh, {n: surveyed.path(n, times) for n, times in grids.items()}, first.scalars)
+        seen = Iterate(
+            problem, mesh, {n: surveyed.path(n, times) for n, times in grids.items()}, first.scalars
+        )
         for place, name in enumerate(problem.integrals, 1):
-            known[Total(name)] = op("+", Total(name), Number(float(mesh.weights @ seen.running_values[:, place])))
+            known[Total(name)] = op(
+                "+", Total(name), Number(float(mesh.weights @ seen.running_values[:, place]))
+            )
         for leaf in problem.point_slots:
             if isinstance(leaf, At) and leaf.time < now + near:
-                known[leaf] = Number(float(seen.arguments(np.array([leaf.time]))[0, problem.place[leaf.name]]))
+                known[leaf] = Number(
+                    float(seen.arguments(np.array([leaf.time]))[0, problem.place[leaf.name]])
+                )
     derived = derived_scalars(problem)
     chosen = {
         leaf: Number(float(value))
@@ -75,7 +83,9 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
         if isinstance(leaf, At | Free)
     ]
     terms = linear_terms(system.objective or op("+"))
-    objective = op("+", *(op("*", f, term if isinstance(term, Total) else swapped(term, known)) for f, term in terms))
+    objective = op(
+        "+", *(op("*", f, term if isinstance(term, Total) else swapped(term, known)) for f, term in terms)
+    )
     # The declared history may not meet the first survey.
     jumps = echoes([system.start], problem.delays, 1, system.end) if len(surveyed.errors) else []
     rest = replace(system, times=sorted({*system.times, *jumps}), points=points, objective=objective)
@@ -90,15 +100,19 @@ def _shifted(last: Solution, problem: Problem, surveyed: Past, settings: Setting
     bends = np.array(echoes(dates.tolist(), problem.delays, 1, end))
     bends = bends[bends > now + 1e3 * old.mesh.hair][:_MOST_ECHOES]
     grid = last.layout.grid
-    kept = grid[(grid > now + 0.3 * np.diff(grid).min()) & (grid > bends.max(initial=-np.inf) + 0.3 * np.diff(grid).min())]
+    kept = grid[
+        (grid > now + 0.3 * np.diff(grid).min())
+        & (grid > bends.max(initial=-np.inf) + 0.3 * np.diff(grid).min())
+    ]
     grid = np.unique(np.r_[now, bends, kept, end])
     switches = tuple(time for time in last.layout.switches if time > now + 1e3 * old.mesh.hair)
     layout = Layout(grid if len(grid) > 4 else np.linspace(now, end, 5), last.layout.scheme, switches)
     mesh = layout.mesh(problem, settings) if settings.refines else Mesh(layout.scheme, layout.grid)
     scalars = dict(zip(old.problem.scalars, old.scalars, strict=True))
     moved = old.on(mesh)
-    iterate = Iterate(problem, mesh, moved.values, np.array([scalars[leaf] for leaf in problem.scalars]), aids=old.aids)
-    iterate.usual = None
+    iterate = Iterate(
+        problem, mesh, moved.values, np.array([scalars[leaf] for leaf in problem.scalars]), aids=old.aids
+    )
     if old.masses and len(old.masses) == len(problem.relations):
         iterate.masses = [old.masses_on(index, mesh, mesh.times) for index in range(len(old.masses))]
         iterate.point_multipliers = np.zeros(len(problem.points))

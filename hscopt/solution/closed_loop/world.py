@@ -10,7 +10,21 @@ import numpy as np
 
 from hscopt.control.mesh import Mesh, echoes, hair
 from hscopt.control.system import Relation, System
-from hscopt.control.trees import ONE, ZERO, At, Free, Leaf, Now, Number, Parameter, Total, Tree, evaluate, op, variables_of
+from hscopt.control.trees import (
+    ONE,
+    ZERO,
+    At,
+    Free,
+    Leaf,
+    Now,
+    Number,
+    Parameter,
+    Total,
+    Tree,
+    evaluate,
+    op,
+    variables_of,
+)
 from hscopt.errors import InputError, SolveError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.closed_loop.algebra import rewritten, solved_for, steps, swapped, with_parameters
@@ -62,7 +76,9 @@ class World:
         planned = zip(self._plan.problem.scalars, self._plan.scalars.tolist(), strict=True)
         self._chosen: dict[Leaf, Tree] = {leaf: Number(v) for leaf, v in planned if isinstance(leaf, Free)}
         errors = chance.implementation
-        self._errors = {name: (steps(e.dates, e.factors), steps(e.dates, e.shifts)) for name, e in errors.items()}
+        self._errors = {
+            name: (steps(e.dates, e.factors), steps(e.dates, e.shifts)) for name, e in errors.items()
+        }
         dates = [dates for dates, _ in chance.shocks.values()] + [error.dates for error in errors.values()]
         self._changes = np.unique(np.concatenate([problem.system.times, *dates]))
         self._moving = replace(
@@ -77,15 +93,17 @@ class World:
 
     def run(self, manager: Manager) -> Realised:
         """Raises SolveError if the true system cannot be followed to the end."""
-        past, cost, marks = self._beginning(), 0.0, [self._changes]
+        past, cost, marks = self.beginning, 0.0, [self._changes]
         end = self.problem.system.end
         with np.errstate(all="ignore"):
             for now, until in pairwise([past.now, *manager.dates[1:], end]):
                 surveyed = replace(past, errors=dict(self._chance.surveys), ranges=self._ranges(now))
                 orders = manager.decide(surveyed, until, self.limits)
                 marks += [np.array([now])]
-                # A lag of a control or an algebraic variable is found by iteration, which short stretches speed.
-                count = int(np.ceil((until - now) / (end - past.edges[0]) * _STRETCHES)) if self._recalled else 1
+                # A lag of anything but a state is found by iteration, which is quicker on short stretches.
+                count = (
+                    int(np.ceil((until - now) / (end - past.edges[0]) * _STRETCHES)) if self._recalled else 1
+                )
                 for stop in np.linspace(now, until, count + 1)[1:]:
                     later, added = self._advance(past, float(stop), orders, np.concatenate(marks))
                     past, cost = past.then(later), cost + added
@@ -103,7 +121,8 @@ class World:
     def _settled(self, tree: Tree) -> Tree:
         return swapped(tree, self._chosen)
 
-    def _beginning(self) -> Past:
+    @property
+    def beginning(self) -> Past:
         """Each state as its own initial condition gives it, or else as the plan chose it."""
         problem, values = self.problem, {}
         start = problem.system.start
@@ -132,8 +151,13 @@ class World:
         edges = edges[(edges > past.now + 1e3 * self._hair) & (edges < stop - 1e3 * self._hair)]
         edges = np.r_[past.now, edges[np.diff(edges, prepend=-np.inf) > 1e3 * self._hair], stop]
         guess, scales = self._guess(problem, Mesh(SCHEME, edges)), self._plan.scales
-        place, initial = self._plan.problem.place, np.array([past.values[name][-1] for name in problem.states])
-        sizes = np.r_[1e-2 * scales[[place[n] for n in problem.states]], 1e-2 * abs(self._plan.objective) + 1e-9]
+        place, initial = (
+            self._plan.problem.place,
+            np.array([past.values[name][-1] for name in problem.states]),
+        )
+        sizes = np.r_[
+            1e-2 * scales[[place[n] for n in problem.states]], 1e-2 * abs(self._plan.objective) + 1e-9
+        ]
         for _ in range(_MOST_PASSES):
             try:
                 path = _Steps(problem, guess.arguments, initial, edges, sizes, TOLERANCE, budget=40_000)
@@ -142,19 +166,25 @@ class World:
             found = path.iterate()
             times = found.mesh.inner_times
             gaps = [
-                found.mesh.weights @ np.abs(found.values[name] - guess.curve(name)(times)) / scales[place[name]]
+                found.mesh.weights
+                @ np.abs(found.values[name] - guess.curve(name)(times))
+                / scales[place[name]]
                 for name in self._recalled
             ]
             if max(gaps, default=0.0) <= 100 * TOLERANCE * (stop - past.now):
                 return Past(found.mesh.edges, found.values, past.states), float(path.totals[0])
             guess, edges = found, found.mesh.edges
-        raise SolveError(f"in the true system {', '.join(self._recalled)} does not settle after t = {past.now:g}")
+        raise SolveError(
+            f"in the true system {', '.join(self._recalled)} does not settle after t = {past.now:g}"
+        )
 
     def _guess(self, problem: Problem, mesh: Mesh) -> Iterate:
         """The first plan's values, for Newton's method to start from."""
         span = self._plan.mesh.edges[[0, -1]]
         values = {
-            path.name: self._curves[path.name](np.clip(mesh.state_times if path.kind == "state" else mesh.times, *span))
+            path.name: self._curves[path.name](
+                np.clip(mesh.state_times if path.kind == "state" else mesh.times, *span)
+            )
             for path in problem.stored
         }
         return Iterate(problem, mesh, values, np.zeros(0))
@@ -174,7 +204,7 @@ class _Steps(Simulation):
 
 
 def _shocked(true: System, planned: Problem, chance: Chance) -> System:
-    """The true equations and bounds, and the manager's other constraints with the true values of their Params.
+    """The true equations and bounds, and the manager's other constraints with the true Params.
 
     A limit that `build` works out from the parameters, such as a date, is the manager's to work out.
     """
@@ -182,7 +212,9 @@ def _shocked(true: System, planned: Problem, chance: Chance) -> System:
     if own.slots != planned.slots or own.controls != planned.controls:
         raise InputError("its values give the model other variables than the manager's has")
     if (true.start, true.end) != (planned.system.start, planned.system.end) and planned.controls:
-        raise InputError("its values change the horizon, which a manager knows; take that out of [uncertainty]")
+        raise InputError(
+            "its values change the horizon, which a manager knows; take that out of [uncertainty]"
+        )
     values: dict[str, Tree] = {name: Parameter(name, value) for name, value in true.parameters.items()}
     for name, (dates, levels) in chance.shocks.items():
         values[name] = steps(np.r_[-1e300, dates], np.r_[true.parameters[name], levels])
@@ -191,7 +223,9 @@ def _shocked(true: System, planned: Problem, chance: Chance) -> System:
         return with_parameters(tree, values)
 
     relations = [r for index, r in enumerate(own.relations) if r.bound or index in own.equations]
-    relations += [r for index, r in enumerate(planned.relations) if not r.bound and index not in planned.equations]
+    relations += [
+        r for index, r in enumerate(planned.relations) if not r.bound and index not in planned.equations
+    ]
     return replace(
         true,
         times=sorted({*true.times, *(t for t in planned.system.times if true.start < t < true.end)}),

@@ -18,7 +18,7 @@ from hscopt.nlp.symbolic import Array
 from hscopt.studies.batch.identity import digest, is_shipped
 from hscopt.studies.batch.journal import Answer, Journal
 from hscopt.studies.batch.progress import Meter
-from hscopt.studies.batch.task import Task
+from hscopt.studies.batch.task import Instead, Task
 from hscopt.studies.batch.workers import Pool, WorkerDied, pool_of
 from hscopt.studies.case import Case, Measure
 from hscopt.studies.outcomes import Row, published
@@ -59,6 +59,7 @@ class Batch:
     measure: Measure | None = None
     # What then goes over the answers and their outlines, while the workers are still there.
     review: "Callable[[Answers, Pool, Meter], None] | None" = None
+    instead: Instead | None = None  # its repr must tell it from any other
 
     def point(self, index: int) -> dict[str, float]:
         return dict(zip(self.names, self.values[index].tolist(), strict=True))
@@ -93,7 +94,9 @@ def solve_batch(batch: Batch, execution: Execution) -> Answers:
         workers = jobs
     warm = is_shipped(case, batch.targets) if execution.warm is None else execution.warm
     probes = [case] + [batch.case_at(point) for point in sorted({0, count // 2, count - 1})]
-    key = digest(case, batch.targets, probes, batch.names, batch.values.tobytes(), batch.measure, warm)
+    key = digest(
+        case, batch.targets, probes, batch.names, batch.values.tobytes(), batch.instead or batch.measure, warm
+    )
     journal = Journal(execution.folder, key)
     execution.journal = journal.path
     # A user's code may read files, so a kept row counts only if its model is still the one that is built.
@@ -199,7 +202,7 @@ class _Dispatcher:
                 if worker not in taken and (item := _next_item(stretches, worker)):
                     case = batch.case_at(item[0])
                     asked = (self.identify, solve, batch.review is not None)
-                    task = Task(series, *item, case, warm, shipped, batch.measure, *asked)
+                    task = Task(series, *item, case, warm, shipped, batch.measure, *asked, batch.instead)
                     busy[pool.submit(worker, task)] = worker, task
             if not busy:
                 sleep(0.2)

@@ -1,10 +1,11 @@
 """One point's work, in whichever process it is sent to."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import Any
 
 from hscopt.control.identity import identity
 from hscopt.errors import HscoptError, InputError, SolveError
@@ -16,6 +17,9 @@ from hscopt.studies.batch.journal import Answer
 from hscopt.studies.case import Case, Measure
 from hscopt.studies.outcomes import Row
 from hscopt.studies.run import Run, run
+
+# What a batch does with a case, a target and the number of their point, in place of a solve: a row, and more.
+Instead = Callable[[Case, str, int], tuple[Row, dict[str, Any]]]
 
 _latest: dict[str, deque[Run]] = {}
 _serving = ""
@@ -39,6 +43,7 @@ class Task:
     identify: bool = False
     solve: bool = True
     outline: bool = False
+    instead: Instead | None = None
 
     def __call__(self) -> list[Answer]:
         serve(self.series)
@@ -58,6 +63,9 @@ class Task:
     def _answer(self, target: str) -> Answer:
         try:
             self.case.subject(target).declared()  # a value out of range is not the formulation's fault
+            if self.instead:
+                row, more = self.instead(self.case, target, self.point)
+                return Answer(point=self.point, plan=target, row=row, warm=False, solved=True, more=more)
             return self.answer_of(*self._run(target))
         except SolveError as error:
             return self.failed(target, error.status, str(error))

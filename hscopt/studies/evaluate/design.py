@@ -1,0 +1,160 @@
+"""What an evaluation will try, with all that a user asked for checked before the first replicate."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hscopt.control.reading import read_model
+from hscopt.errors import InputError, SolveError, placed, unknown
+from hscopt.inputs.feedback import Rule, read_rule
+from hscopt.inputs.values import level_of, number, whole
+from hscopt.nlp.symbolic import Array
+from hscopt.solution.closed_loop.world import Chance, World
+from hscopt.studies.case import Case
+from hscopt.studies.evaluate.randomness import read_randomness, vetted
+from hscopt.studies.evaluate.replicate import Replicates
+from hscopt.studies.evaluate.strategies import MOST_STRATEGIES, Strategy, plan_strategies, rule_strategies
+from hscopt.studies.run import Run
+from hscopt.studies.subject import Watch
+from hscopt.studies.uncertainty.study import baseline, draw_parameters
+
+MOST_REPLICATES = 20_000
+
+
+class Request(NamedTuple):
+    """As the user gave it. `rules` are those that the case had in keys of its own."""
+
+    replan_every: float
+    replicates: int
+    seed: int
+    level: float
+    below: Mapping[str, Any]
+    harvest: str | None
+    tol: float | None
+    rules: Mapping[str, Rule]
+
+
+@dataclass
+class Design:
+    """`values` has a row for each replicate, and a column for each `uncertain` parameter."""
+
+    request: Request
+    runs: dict[str, Run]
+    uncertain: dict[str, Any]
+    values: Array
+    replicates: Replicates
+    warnings: list[str]
+
+
+def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
+    request = request._replace(
+        replan_every=number(request.replan_every, "--replan-every", above=0),
+        replicates=whole(request.replicates, "--replicates", 1, MOST_REPLICATES),
+        seed=whole(request.seed, "--seed", 0, 2**63),
+        level=level_of(request.level, least=50),
+    )
+    tables, place = (case.scenario.evaluation, case.scenario.place) if case.scenario else ({}, "--scenario")
+    with placed(place):
+        own = {
+            name: read_rule(f"rules.{name}", t, case.reader.level)
+            for name, t in tables.get("rules", {}).items()
+        }
+    uncertain, values = dict[str, Any](), np.zeros((request.replicates, 0))
+    if case.scenario and case.scenario.uncertainty:
+        uncertain, values = draw_parameters(case, targets, request.replicates, request.seed)
+    runs = {target: baseline(case, target) for target in targets}
+    first = runs[targets[0]]
+    strategies = [
+        strategy
+        for found in runs.values()
+        for strategy in plan_strategies(found, found is first, request.replan_every, request.tol)
+    ]
+    if request.rules or own or first.subject.rules():
+        host = first.subject.host_of_rules
+        runs[host] = runs.get(host) or baseline(case, host)
+        _require_distinct([*(s.name for s in strategies), *request.rules, *own, *runs[host].subject.rules()])
+        strategies += rule_strategies(runs[host], {**request.rules, **own}, place)
+    with placed(place):
+        randomness = read_randomness(tables, list(runs.values()), request.seed)
+        drawn = {
+            facts["parameter"]: column for facts, column in zip(uncertain.values(), values.T, strict=True)
+        }
+        warnings = vetted(randomness, list(runs.values()), drawn, request.replicates)
+        _require_one_horizon(case, runs, dict(zip(uncertain, values[0].tolist(), strict=True)))
+    if not randomness and not uncertain:
+        values = values[:1]
+        warnings.append("Nothing is random, so one replicate stands for all. A scenario's [shocks] would be.")
+    if request.replan_every >= np.ptp(first.solution.horizon) and first.solution.controls:
+        warnings.append("The horizon ends before the first re-plan; give a shorter --replan-every.")
+    watch = _watch(first, request, tables.get("risk_levels", {}), place)
+    focus = {target: found.subject.focus(found.solution) for target, found in runs.items()}
+    size = max(_size(found, watch.harvest) for found in runs.values())
+    replicates = Replicates(case.values, tuple(strategies), randomness, watch, focus, size)
+    warnings += [text for s in strategies if (text := _instability(replicates, s, runs[s.target]))]
+    return Design(request, runs, uncertain, values, replicates, warnings)
+
+
+def _require_distinct(names: list[str]) -> None:
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f'two strategies are named "{name}"; rename the rule')
+    if len(names) > MOST_STRATEGIES:
+        raise InputError(f"{len(names)} strategies; an evaluation may have {MOST_STRATEGIES}")
+
+
+def _require_one_horizon(case: Case, runs: Mapping[str, Run], draw: Mapping[str, float]) -> None:
+    """Refuse at once what every replicate would."""
+    for target, found in runs.items() if draw else ():
+        with placed(place="[uncertainty]"), suppress(SolveError):
+            World(read_model(case.with_values(draw).build(target)), found.solution, Chance())
+
+
+def _watch(found: Run, request: Request, in_scenario: Mapping[str, Any], place: str) -> Watch:
+    """An option wins over the scenario, and that over the formulation."""
+    own, names = found.subject.watch(found.solution), found.solution.names
+    sources = (("--below", request.below), (f"{place}, [risk_levels]", in_scenario))
+    where, given = next(
+        (pair for pair in sources if pair[1]), (f"{found.subject.path}, RISK_LEVELS", own.levels)
+    )
+    with placed(where):
+        if not isinstance(given, Mapping):
+            raise InputError(f"give a level for each name, as in {{'{names[0]}': 1}}")
+        for name in given.keys() - set(names):
+            raise InputError(unknown("variable or expression", str(name), names))
+        levels = {name: found.case.reader.level(name, value, name) for name, value in given.items()}
+    harvest = request.harvest or own.harvest
+    if harvest is not None and harvest not in names:
+        where = "--harvest" if request.harvest else f"{found.subject.path}, HARVEST"
+        raise InputError(unknown("variable or expression", str(harvest), names), place=where)
+    return Watch(levels, harvest)
+
+
+def _size(found: Run, name: str | None) -> float:
+    """The usual size of a path. Its peak will not do: a plan may end in a rush."""
+    solution = found.solution
+    times = np.linspace(*solution.horizon, 501)
+    return float(np.abs(solution(name, times)).mean()) if name in solution.names else 0.0
+
+
+def _instability(replicates: Replicates, strategy: Strategy, found: Run) -> str | None:
+    """With nothing random, keeping to a plan should give its optimum."""
+    plan = found.solution
+    if strategy.every or strategy.rule or not plan.controls or plan.objective is None:
+        return None
+    trial = replicates.trial(strategy, World(plan.system, plan, Chance()), found, found.subject)
+    reached = trial.get("figures", {}).get("objective", np.nan)
+    if abs(reached - plan.objective) <= 10 * found.case.settings.path_limit * max(abs(plan.objective), 1e-6):
+        return None
+    return (
+        f"Even with no shocks, keeping to the plan of {found.target} "
+        + (
+            f"fails ({trial['message']})"
+            if "message" in trial
+            else f"gives {reached:.6g}, not {plan.objective:.6g}"
+        )
+        + ": its dynamics magnify the smallest error, so only a strategy that reacts can be judged."
+    )
