@@ -1,7 +1,6 @@
 """What becomes of a manager's orders: each control is cut to the limits that it alone can keep."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -10,24 +9,23 @@ from hscopt.control.trees import ZERO, Leaf, Now, Number, Tree, op, variables_of
 from hscopt.solution.closed_loop.algebra import slope_in, solved_for, steps, swapped
 from hscopt.solution.problem import Problem
 
-# A state may close the gap to its declared bound at this rate, for each length of the horizon. Taking the
-# last of a stock so, and not at once, costs about the inverse square of it.
-_APPROACH = 2000
+Sides = tuple[list[Tree], list[Tree]]  # what a control must stay above, and below
+_NEAR = 1e-7  # a state is at its bound within this share of its size
 
 
 class Limits:
     """A limit is kept if it has one control and is linear in it. So is the declared bound of a state
     whose rate is: nobody harvests from an empty stock."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, sizes: Mapping[str, float]) -> None:
         self._problem, self._definitions = problem, _definitions(problem)
         self.controls = problem.controls
         self._unknown = {Now(name) for name in (*problem.controls, *problem.determined)}
         limits = [r for index, r in enumerate(problem.relations) if index not in problem.equations]
         bounds = [r for r in limits if r.bound]
-        self._constraints = self._by_control(r for r in limits if not r.bound)
-        self._stocks = self._by_control(guard for r in bounds for guard in self._guards(r))
-        self._bounds = self._by_control(bounds)
+        self._constraints = self._by_control((r, _in_force(r)) for r in limits if not r.bound)
+        self._stocks = self._by_control(guard for r in bounds for guard in self._guards(r, sizes))
+        self._bounds = self._by_control((r, _in_force(r)) for r in bounds)
 
     def control_behind(self, tree: Tree) -> str | None:
         """The one control that a tree depends on at the same instant, if it is linear in that."""
@@ -47,22 +45,32 @@ class Limits:
         erring = op("+", op("*", _cut(order, self._constraints[control]), factor), shift)
         return _cut(_cut(erring, self._stocks[control]), self._bounds[control])
 
-    def _guards(self, bound: Relation) -> list[Relation]:
+    def _guards(self, bound: Relation, sizes: Mapping[str, float]) -> Iterator[tuple[Relation, Tree]]:
+        """At its bound a state may go no further, unless the control has no hold on it there."""
         problem, state = self._problem, bound.body
         if not isinstance(state, Now) or state.name not in problem.states or bound.equality:
-            return []
-        speed = Number(_APPROACH / (problem.system.end - problem.system.start))
-        ahead = op("+", state, op("/", Now(problem.rate_of[state.name]), speed))
-        return [replace(bound, body=ahead)]
+            return
+        rate, near = Now(problem.rate_of[state.name]), Number(_NEAR * sizes[state.name])
+        slope = slope_in(swapped(rate, self._definitions), Now(self.control_behind(rate) or "")) or ZERO
+        for level, gap, sides in (
+            (bound.lower, op("-", state, bound.lower), (ZERO, rate, NO_UPPER)),
+            (bound.upper, op("-", bound.upper, state), (NO_LOWER, rate, ZERO)),
+        ):
+            if level not in (NO_LOWER, NO_UPPER):
+                hold = op("<", ZERO, op("abs", swapped(slope, {state: level})))
+                yield (
+                    Relation(bound.name, *sides),
+                    op("*", _in_force(bound), op("and", op("<", gap, near), hold)),
+                )
 
-    def _by_control(self, relations: Iterable[Relation]) -> dict[str, tuple[list[Tree], list[Tree]]]:
-        """The values that each control must stay above, and those that it must stay below."""
-        found: dict[str, tuple[list[Tree], list[Tree]]] = {name: ([], []) for name in self._problem.controls}
-        for relation in relations:
+    def _by_control(self, limits: Iterable[tuple[Relation, Tree]]) -> dict[str, Sides]:
+        """Each limit comes with a tree that is 1 while it is in force."""
+        found: dict[str, Sides] = {name: ([], []) for name in self.controls}
+        for relation, in_force in limits:
             if (name := self.control_behind(relation.body)) is None:
                 continue
             body, (lows, highs) = swapped(relation.body, self._definitions), found[name]
-            slope = op("*", slope_in(body, Now(name)) or ZERO, _in_force(relation))
+            slope = op("*", slope_in(body, Now(name)) or ZERO, in_force)
             rising, falling = op("<", ZERO, slope), op("<", slope, ZERO)
             for level, floor, ceiling in (
                 (relation.lower, rising, falling),
@@ -74,7 +82,7 @@ class Limits:
         return found
 
 
-def _cut(value: Tree, limits: tuple[list[Tree], list[Tree]]) -> Tree:
+def _cut(value: Tree, limits: Sides) -> Tree:
     lows, highs = limits
     return op("max", op("min", value, *highs), *lows) if lows else value
 

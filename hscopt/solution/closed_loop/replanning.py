@@ -1,32 +1,67 @@
 """A plan solved again, for the rest of its horizon, from the surveyed state and history."""
 
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscopt.control.mesh import Mesh, echoes
+from hscopt.control.mesh import echoes
 from hscopt.control.system import Relation, System
 from hscopt.control.trees import At, Free, Leaf, Number, Total, Tree, linear_terms, op, variables_of
 from hscopt.errors import SolveError
+from hscopt.nlp.backends import Outcome, watched
+from hscopt.solution.adaptation import converge
+from hscopt.solution.attempts import Attempts
 from hscopt.solution.closed_loop.algebra import rewritten, swapped
 from hscopt.solution.closed_loop.past import Past
 from hscopt.solution.closed_loop.realised import derived_scalars
-from hscopt.solution.driver import optimise
+from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
+from hscopt.solution.search import best_solution
 from hscopt.solution.settings import Settings
 from hscopt.solution.solution import Solution
+from hscopt.solution.steps import Choices
 from hscopt.solution.work import Work
 
-_MOST_ECHOES = 40
+_MOST_ECHOES, _MANY_ELEMENTS = 40, 500
+_WARM_STEPS, _COLD_STEPS, _STEPS_IN_ALL = 150, 400, 800  # of the solver, the last at the first plan's size
+
+
+@dataclass
+class _Budget(Work):
+    """Gives up after an amount of work, which unlike a time is the same on every machine."""
+
+    left: float = 0.0  # the solver's steps times its variables
+
+    def count(self, outcome: Outcome) -> Outcome:
+        self.left -= outcome.iterations * len(outcome.point.x)
+        if self.left < 0:
+            raise SolveError("no verified solution was found in many times the usual work", "time_limit")
+        return super().count(outcome)
 
 
 def replanned(first: Solution, last: Solution, surveyed: Past, settings: Settings) -> Solution:
-    """A verified solution, started from the `last` plan; or SolveError."""
-    system = _remaining(first.iterate, surveyed, _within_limits(first.iterate, surveyed, settings))
-    start = _shifted(last, Problem(system), surveyed, settings)
-    return optimise(system, settings, start, reuse=False).require_verified()
+    """A verified solution, or SolveError. It starts from the `last` plan, and failing that afresh."""
+    states = _within_limits(first.iterate, surveyed, settings)
+    problem = Problem(_remaining(first.iterate, surveyed, states))
+    start = _shifted(last, problem, surveyed, settings)
+    size = max(sum(map(len, first.iterate.values.values())), 1000) * (1 if settings.starts == 1 else 3)
+    if int(settings.profile.options.get("max_iter", 0)) > _COLD_STEPS:
+        settings = replace(settings, profile=settings.profile.with_options(max_iter=_COLD_STEPS))
+    work = _Budget(time_limit=settings.time_limit, left=_STEPS_IN_ALL * size)
+    with watched(work.tick):
+        if settings.starts != 1:
+            return best_solution(Attempts(problem, settings, work), [start]).require_verified()
+        with suppress(SolveError):
+            hasty, known = Attempts(problem, settings, work, _WARM_STEPS), start.iterate
+            choices = Choices(start.layout, known.width, known.aids)
+            most = max(_MANY_ELEMENTS, 4 * len(first.mesh.widths))
+            found = converge(hasty, settings, choices, known, until=lambda i: len(i.mesh.widths) > most)
+            return found.require_verified()
+        work.left = _STEPS_IN_ALL * size
+        return best_solution(Attempts(problem, settings, work), []).require_verified()
 
 
 def _within_limits(first: Iterate, surveyed: Past, settings: Settings) -> dict[str, float]:
@@ -86,6 +121,11 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
     objective = op(
         "+", *(op("*", f, term if isinstance(term, Total) else swapped(term, known)) for f, term in terms)
     )
+    if not set(variables_of(objective)) - chosen.keys():
+        raise SolveError("the first plan has settled all that the objective depends on")
+    # Errors are measured by the objective, of which nothing may be left, as when a stock is gone.
+    factors = discount_factor(first)(np.array([system.start, now]))
+    objective = op("+", objective, Number(0.01 * system.sign * first.objective * factors[1] / factors[0]))
     # The declared history may not meet the first survey.
     jumps = echoes([system.start], problem.delays, 1, system.end) if len(surveyed.errors) else []
     rest = replace(system, times=sorted({*system.times, *jumps}), points=points, objective=objective)
@@ -100,23 +140,17 @@ def _shifted(last: Solution, problem: Problem, surveyed: Past, settings: Setting
     bends = np.array(echoes(dates.tolist(), problem.delays, 1, end))
     bends = bends[bends > now + 1e3 * old.mesh.hair][:_MOST_ECHOES]
     grid = last.layout.grid
-    kept = grid[
-        (grid > now + 0.3 * np.diff(grid).min())
-        & (grid > bends.max(initial=-np.inf) + 0.3 * np.diff(grid).min())
-    ]
+    kept = grid[grid - 0.3 * np.gradient(grid) > bends.max(initial=now)]
     grid = np.unique(np.r_[now, bends, kept, end])
     switches = tuple(time for time in last.layout.switches if time > now + 1e3 * old.mesh.hair)
     layout = Layout(grid if len(grid) > 4 else np.linspace(now, end, 5), last.layout.scheme, switches)
-    mesh = layout.mesh(problem, settings) if settings.refines else Mesh(layout.scheme, layout.grid)
-    scalars = dict(zip(old.problem.scalars, old.scalars, strict=True))
-    moved = old.on(mesh)
-    iterate = Iterate(
-        problem, mesh, moved.values, np.array([scalars[leaf] for leaf in problem.scalars]), aids=old.aids
-    )
+    layout = layout if settings.refines else Layout.first(problem, settings)
+    mesh, known = layout.mesh(problem, settings), dict(zip(old.problem.scalars, old.scalars, strict=True))
+    scalars = np.array([known[leaf] for leaf in problem.scalars])
+    iterate = Iterate(problem, mesh, old.on(mesh).values, scalars, width=old.width, aids=old.aids)
     if old.masses and len(old.masses) == len(problem.relations):
         iterate.masses = [old.masses_on(index, mesh, mesh.times) for index in range(len(old.masses))]
         iterate.point_multipliers = np.zeros(len(problem.points))
         prices = dict(zip(old.problem.integrals, old.integral_multipliers, strict=True))
         iterate.integral_multipliers = np.array([prices[name] for name in problem.integrals])
-    iterate.width = old.width
     return Solution(iterate, {}, Work(), layout)

@@ -70,7 +70,9 @@ class World:
     def __init__(self, true: System, plan: Solution, chance: Chance) -> None:
         self._plan, self._chance = plan.iterate, chance
         self.problem = problem = Problem(_shocked(true, self._plan.problem, chance))
-        self.limits = Limits(problem)
+        self._sizes = {name: float(self._plan.scales[place]) for name, place in problem.place.items()}
+        self._worth = abs(self._plan.objective) + 1e-7
+        self.limits = Limits(problem, self._sizes)
         start, end = problem.system.start, problem.system.end
         self._hair = hair(start, end)
         planned = zip(self._plan.problem.scalars, self._plan.scalars.tolist(), strict=True)
@@ -93,21 +95,17 @@ class World:
 
     def run(self, manager: Manager) -> Realised:
         """Raises SolveError if the true system cannot be followed to the end."""
-        past, cost, marks = self.beginning, 0.0, [self._changes]
-        end = self.problem.system.end
+        past, cost, marks, system = self.beginning, 0.0, self._changes, self.problem.system
+        # A lag of anything but a state is found by iteration, which is quicker on short stretches.
+        longest = (system.end - system.start) / (_STRETCHES if self._recalled else 1)
         with np.errstate(all="ignore"):
-            for now, until in pairwise([past.now, *manager.dates[1:], end]):
+            for now, until in pairwise([past.now, *manager.dates[1:], system.end]):
                 surveyed = replace(past, errors=dict(self._chance.surveys), ranges=self._ranges(now))
-                orders = manager.decide(surveyed, until, self.limits)
-                marks += [np.array([now])]
-                # A lag of anything but a state is found by iteration, which is quicker on short stretches.
-                count = (
-                    int(np.ceil((until - now) / (end - past.edges[0]) * _STRETCHES)) if self._recalled else 1
-                )
-                for stop in np.linspace(now, until, count + 1)[1:]:
-                    later, added = self._advance(past, float(stop), orders, np.concatenate(marks))
+                orders, marks = manager.decide(surveyed, until, self.limits), np.union1d(marks, [now])
+                for stop in np.linspace(now, until, int(np.ceil((until - now) / longest)) + 1)[1:]:
+                    later, added = self._advance(past, float(stop), orders, marks)
                     past, cost = past.then(later), cost + added
-            return realised(self.problem, past, self._chosen, cost, np.unique(np.concatenate(marks)))
+            return realised(self.problem, past, self._chosen, cost, marks)
 
     def _ranges(self, now: float) -> dict[str, tuple[float, float]]:
         """The declared bounds of what is surveyed."""
@@ -146,37 +144,34 @@ class World:
         given = [Relation(name, ZERO, op("-", Now(name), tree), ZERO) for name, tree in applied.items()]
         system = past.resumed(replace(self._moving, relations=self._moving.relations + given), stop)
         problem = Problem(system, complete=False)
-        recent = marks[(marks > past.now - max(self.problem.delays, default=0)) & (marks < stop)]
-        edges = np.unique(np.r_[recent, orders.edges, echoes(recent, self.problem.delays, 1, stop)])
-        edges = edges[(edges > past.now + 1e3 * self._hair) & (edges < stop - 1e3 * self._hair)]
-        edges = np.r_[past.now, edges[np.diff(edges, prepend=-np.inf) > 1e3 * self._hair], stop]
-        guess, scales = self._guess(problem, Mesh(SCHEME, edges)), self._plan.scales
-        place, initial = (
-            self._plan.problem.place,
-            np.array([past.values[name][-1] for name in problem.states]),
-        )
-        sizes = np.r_[
-            1e-2 * scales[[place[n] for n in problem.states]], 1e-2 * abs(self._plan.objective) + 1e-9
-        ]
+        edges = self._edges(past.now, stop, np.r_[marks, orders.edges])
+        guess = self._guess(problem, Mesh(SCHEME, edges))
+        initial = np.array([past.values[name][-1] for name in problem.states])
+        sizes = 1e-2 * np.array([*(self._sizes[name] for name in problem.states), self._worth])
         for _ in range(_MOST_PASSES):
             try:
                 path = _Steps(problem, guess.arguments, initial, edges, sizes, TOLERANCE, budget=40_000)
             except IntegrationError as error:
                 raise SolveError(f"in the true system {error}") from None
             found = path.iterate()
-            times = found.mesh.inner_times
-            gaps = [
-                found.mesh.weights
-                @ np.abs(found.values[name] - guess.curve(name)(times))
-                / scales[place[name]]
-                for name in self._recalled
-            ]
+            gaps = [self._gap(found, guess, name) for name in self._recalled]
             if max(gaps, default=0.0) <= 100 * TOLERANCE * (stop - past.now):
                 return Past(found.mesh.edges, found.values, past.states), float(path.totals[0])
             guess, edges = found, found.mesh.edges
-        raise SolveError(
-            f"in the true system {', '.join(self._recalled)} does not settle after t = {past.now:g}"
-        )
+        names = ", ".join(self._recalled)
+        raise SolveError(f"in the true system {names} does not settle after t = {past.now:g}")
+
+    def _edges(self, now: float, stop: float, marks: Array) -> Array:
+        """The integrator's first steps: between the times at which something jumps, and their echoes."""
+        delays, gap = self.problem.delays, 1e3 * self._hair
+        recent = marks[(marks > now - max(delays, default=0)) & (marks < stop)]
+        edges = np.union1d(recent, echoes(recent, delays, 1, stop))
+        edges = edges[(edges > now + gap) & (edges < stop - gap)]
+        return np.r_[now, edges[np.diff(edges, prepend=-np.inf) > gap], stop]
+
+    def _gap(self, found: Iterate, guess: Iterate, name: str) -> float:
+        missed = np.abs(found.values[name] - guess.curve(name)(found.mesh.inner_times))
+        return float(found.mesh.weights @ missed) / self._sizes[name]
 
     def _guess(self, problem: Problem, mesh: Mesh) -> Iterate:
         """The first plan's values, for Newton's method to start from."""

@@ -7,7 +7,7 @@ import typer
 
 import hscopt
 from hscopt.command import options, output
-from hscopt.command.options import argument, option, pairs
+from hscopt.command.options import argument, option, pairs, switch
 from hscopt.features import shipped
 from hscopt.studies.batch.options import BATCH, arguments
 
@@ -15,6 +15,7 @@ Plans = argument(
     list[str], "PLAN|FILE.py", f"A plan or your own model, then any rivals. Default: {shipped().BEST}."
 )
 Noise = option(Path, "FILE.toml", "A scenario with [shocks], [survey_errors], [rules] and the like.")
+Infinite = switch("--infinite", "Refused: each replicate must end.")
 
 
 @output.command(
@@ -24,7 +25,7 @@ Noise = option(Path, "FILE.toml", "A scenario with [shocks], [survey_errors], [r
     harvest=option(str, "NAME", "The path whose closures and variability to report."),
     seed=(options.Seed, 0),
     level=(options.Level, 90),
-    **BATCH | {"targets": Plans, "scenario": Noise},
+    **BATCH | {"targets": Plans, "scenario": Noise, "infinite": Infinite},
 )
 def evaluate(out: Path | None, **given: Any) -> "hscopt.Result":
     """Try plans and rules in closed loop, under shocks and errors.

@@ -51,6 +51,11 @@ class Design:
 
 
 def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
+    if case.settings.infinite:
+        raise InputError(
+            "--infinite cannot be evaluated, as each replicate must end; leave it out, and give the model "
+            "a horizon after which little is left to count"
+        )
     request = request._replace(
         replan_every=number(request.replan_every, "--replan-every", above=0),
         replicates=whole(request.replicates, "--replicates", 1, MOST_REPLICATES),
@@ -90,6 +95,9 @@ def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
         warnings.append("Nothing is random, so one replicate stands for all. A scenario's [shocks] would be.")
     if request.replan_every >= np.ptp(first.solution.horizon) and first.solution.controls:
         warnings.append("The horizon ends before the first re-plan; give a shorter --replan-every.")
+    for found in runs.values():
+        if found.solution.controls and (chosen := found.solution.system.free):
+            warnings.append(f"Every strategy keeps the first plan's choice of {', '.join(chosen)}.")
     watch = _watch(first, request, tables.get("risk_levels", {}), place)
     focus = {target: found.subject.focus(found.solution) for target, found in runs.items()}
     size = max(_size(found, watch.harvest) for found in runs.values())
@@ -156,5 +164,5 @@ def _instability(replicates: Replicates, strategy: Strategy, found: Run) -> str 
             if "message" in trial
             else f"gives {reached:.6g}, not {plan.objective:.6g}"
         )
-        + ": its dynamics magnify the smallest error, so only a strategy that reacts can be judged."
+        + ": its dynamics magnify the smallest error. Re-plans must come before one has grown."
     )

@@ -117,6 +117,8 @@ def vetted(randomness: Randomness, runs: list[Run], drawn: Mapping[str, Array], 
                 f"{name} is in [uncertainty], but its shocks would ignore the value drawn; "
                 "give them as cv or sd, or leave out their centre"
             )
+        if usual == 0 and name not in drawn and noise.distribution is None and (noise.cv or noise.bias):
+            raise InputError(f"{name} is 0, which no factor can change; give its shocks an sd")
         centres = drawn.get(name, np.full(replicates, usual))[:_SAMPLED]
         values = np.array([randomness.shock(name, index, v)[1] for index, v in enumerate(centres.tolist())])
         for found in having:
