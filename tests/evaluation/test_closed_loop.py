@@ -237,3 +237,30 @@ def test_shocks_to_recruitment_follow_the_papers_equation():
     found = fans.query("strategy == 'policy' and variable == 'crabs'")
     expected = solve_ivp(change, (0, 10), [2.491066], t_eval=found["t"], rtol=1e-8, max_step=0.05).y[0]
     assert found["median"].tolist() == pytest.approx(expected.tolist(), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "uniform(0.5, 1)",
+        "lambda t: 1 + 0.3 * pyo.sin(t)",
+        "1, every=1",
+        "lambda m: m.d, bounds=(0.2, 2), extra=lambda m: (m.d - 1) ** 2",
+    ],
+    ids=["spread", "varying", "stepwise", "chosen"],
+)
+def test_the_rest_of_an_optimum_is_optimal_under_each_kind_of_timing(tmp_path, arguments):
+    model = "from delay_models import pyo, regulated\nfrom scipy.stats import uniform\n"
+    result = evaluated(tmp_path, f"{model}def build():\n    m = regulated({arguments})\n", replan_every=1.25)
+    assert result.replans["replanned"] == {"tried": 3, "failed": 0}
+    best = result.without_noise["model.py"]
+    assert [mean(result, s) for s in result.strategies] == pytest.approx([best, best], rel=2e-5)
+
+
+def test_a_stepwise_control_keeps_its_value_through_a_replan_in_its_period(tmp_path):
+    """0.5 a year is planned. The leak is seen at t = 1, but only the second period can answer it."""
+    model = HEAD.replace("DelayedVar", "Stepwise") + MINE + "    m.steps = Stepwise(m.u, every=2)\n"
+    fans = evaluated(tmp_path, model, {"shocks": {"inflow": always(-0.1)}}, replan_every=1).fans
+    u = fans.query("strategy == 'replanned' and variable == 'u'").set_index("t")["median"]
+    assert u[:1.99].tolist() == pytest.approx([0.5] * len(u[:1.99]), abs=1e-4)
+    assert u[2.01:2.99].tolist() == pytest.approx([0.4] * len(u[2.01:2.99]), abs=1e-4)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hscopt.control.mesh import Mesh, hair, radau
+from hscopt.control.lags import Spread
+from hscopt.control.mesh import Mesh, radau
+from hscopt.control.polynomials import hair
 from hscopt.control.system import Path, System
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.iterate import Curve
@@ -81,11 +83,23 @@ class Past:
         times = [self.now, *(t for t in system.times if self.now + gap < t < end - gap), end]
         if len(self.edges) == 1:
             return replace(system, times=times)
-        paths = {
-            name: replace(path, history=History(path, self)) if path.kind == "lag" else path
-            for name, path in system.paths.items()
-        }
+        paths = {name: self._resumed(path, gap) for name, path in system.paths.items()}
         return replace(system, times=times, paths=paths)
+
+    def _resumed(self, path: Path, gap: float) -> Path:
+        if path.steps is not None:
+            return replace(path, steps=tuple(date for date in path.steps if date > self.now + gap))
+        if path.kind != "lag":
+            return path
+        # A density is integrated over the history, piece by piece.
+        dates = self.errors[path.source].dates if path.source in self.errors else np.zeros(0)
+        pieces = (
+            np.unique([*path.history_breaks, *self.edges, *dates])
+            if isinstance(path.lag, Spread)
+            else np.zeros(0)
+        )
+        breaks = pieces[(pieces > self.now - path.lag.reach) & (pieces < self.now)]
+        return replace(path, history=History(path, self), history_breaks=tuple(breaks.tolist()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscopt.control.mesh import echoes
+from hscopt.control.lags import echoes
 from hscopt.control.system import Relation, System
-from hscopt.control.trees import At, Free, Leaf, Number, Total, Tree, linear_terms, op, variables_of
+from hscopt.control.trees import At, Free, Leaf, Now, Number, Total, Tree, linear_terms, op, variables_of
 from hscopt.errors import SolveError
 from hscopt.nlp.backends import Outcome, watched
 from hscopt.solution.adaptation import converge
@@ -45,7 +45,7 @@ class _Budget(Work):
 def replanned(first: Solution, last: Solution, surveyed: Past, settings: Settings) -> Solution:
     """A verified solution, or SolveError. It starts from the `last` plan, and failing that afresh."""
     states = _within_limits(first.iterate, surveyed, settings)
-    problem = Problem(_remaining(first.iterate, surveyed, states))
+    problem = Problem(_under_way(_remaining(first.iterate, surveyed, states), last))
     start = _shifted(last, problem, surveyed, settings)
     size = max(sum(map(len, first.iterate.values.values())), 1000) * (1 if settings.starts == 1 else 3)
     if int(settings.profile.options.get("max_iter", 0)) > _COLD_STEPS:
@@ -127,9 +127,20 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
     factors = discount_factor(first)(np.array([system.start, now]))
     objective = op("+", objective, Number(0.01 * system.sign * first.objective * factors[1] / factors[0]))
     # The declared history may not meet the first survey.
-    jumps = echoes([system.start], problem.delays, 1, system.end) if len(surveyed.errors) else []
+    jumps = echoes([system.start], problem.operators, 1, (now, system.end)) if len(surveyed.errors) else []
     rest = replace(system, times=sorted({*system.times, *jumps}), points=points, objective=objective)
     return surveyed.resumed(rest.without_reports(), system.end)
+
+
+def _under_way(system: System, last: Solution) -> System:
+    """A stepwise control keeps its value until its period ends."""
+    now, near, held = system.start, 1e3 * last.mesh.hair, []
+    for name in last.stepwise:
+        if all(abs(date - now) > near for date in last.system.paths[name].steps or ()):
+            level, until = Number(last(name, now)), (*(system.paths[name].steps or ()), np.inf)[0]
+            spans = ((-np.inf, until),)
+            held.append(Relation(f"this period's {name}", level, Now(name), level, spans, bound=True))
+    return replace(system, relations=system.relations + held)
 
 
 def _shifted(last: Solution, problem: Problem, surveyed: Past, settings: Settings) -> Solution:
@@ -137,7 +148,7 @@ def _shifted(last: Solution, problem: Problem, surveyed: Past, settings: Setting
     elements that look back on it end where it does."""
     old, now, end = last.iterate, surveyed.now, problem.system.end
     dates = np.unique([date for error in surveyed.errors.values() for date in error.dates if date <= now])
-    bends = np.array(echoes(dates.tolist(), problem.delays, 1, end))
+    bends = np.array(echoes(dates, problem.operators, 1, (now, end)))
     bends = bends[bends > now + 1e3 * old.mesh.hair][:_MOST_ECHOES]
     grid = last.layout.grid
     kept = grid[grid - 0.3 * np.gradient(grid) > bends.max(initial=now)]
@@ -148,7 +159,7 @@ def _shifted(last: Solution, problem: Problem, surveyed: Past, settings: Setting
     mesh, known = layout.mesh(problem, settings), dict(zip(old.problem.scalars, old.scalars, strict=True))
     scalars = np.array([known[leaf] for leaf in problem.scalars])
     iterate = Iterate(problem, mesh, old.on(mesh).values, scalars, width=old.width, aids=old.aids)
-    if old.masses and len(old.masses) == len(problem.relations):
+    if old.masses and [r.name for r in old.problem.relations] == [r.name for r in problem.relations]:
         iterate.masses = [old.masses_on(index, mesh, mesh.times) for index in range(len(old.masses))]
         iterate.point_multipliers = np.zeros(len(problem.points))
         prices = dict(zip(old.problem.integrals, old.integral_multipliers, strict=True))

@@ -5,15 +5,16 @@ from hscopt.control.trees import Op, Parameter, Tree, has_time, has_variables, i
 from hscopt.errors import InputError
 from hscopt.solution.closed_loop.algebra import with_parameters
 from hscopt.solution.problem import Problem
+from hscopt.solution.solution import Solution
 
 
-def require_shockable(system: System, name: str, moved: System | None) -> list[str]:
+def require_shockable(plan: Solution, name: str, moved: System | None) -> list[str]:
     """Raises InputError unless it can; returns warnings. `moved` was built with another value of it."""
-    problem, leaf = Problem(system), Parameter(name, system.parameters[name])
+    problem, system, leaf = plan.iterate.problem, plan.system, Parameter(name, plan.parameters[name])
     trees = _over_time(problem)
     if moved is not None:
-        other = Problem(moved)
-        if other.delays != problem.delays:
+        other = Problem(moved, held=problem.held)
+        if other.operators != problem.operators:
             raise InputError(f"{name} sets a delay, which cannot take shocks; put it in [uncertainty]")
         renewed = {name: Parameter(name, moved.parameters[name])}
         if [with_parameters(tree, renewed) for tree in trees] != _over_time(other):

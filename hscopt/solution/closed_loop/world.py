@@ -8,7 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hscopt.control.mesh import Mesh, echoes, hair
+from hscopt.control.lags import echoes
+from hscopt.control.mesh import Mesh
+from hscopt.control.polynomials import hair
 from hscopt.control.system import Relation, System
 from hscopt.control.trees import (
     ONE,
@@ -37,7 +39,6 @@ from hscopt.solution.problem import Problem
 from hscopt.solution.solution import Solution
 
 TOLERANCE = 1e-8
-_MOST_PASSES, _STRETCHES = 60, 40
 
 
 @dataclass(frozen=True)
@@ -84,27 +85,23 @@ class World:
         dates = [dates for dates, _ in chance.shocks.values()] + [error.dates for error in errors.values()]
         self._changes = np.unique(np.concatenate([problem.system.times, *dates]))
         self._moving = replace(
-            problem.system,
+            problem.system.without_steps(),
             relations=[rewritten(problem.relations[index], self._settled) for index in problem.equations],
             points=[],
             integrals={"cost": self._settled(problem.cost)},
             objective=Total("cost"),
             sign=1.0,
         )
-        self._recalled = sorted({lag.source for lag in problem.lags} - set(problem.states))
 
     def run(self, manager: Manager) -> Realised:
         """Raises SolveError if the true system cannot be followed to the end."""
         past, cost, marks, system = self.beginning, 0.0, self._changes, self.problem.system
-        # A lag of anything but a state is found by iteration, which is quicker on short stretches.
-        longest = (system.end - system.start) / (_STRETCHES if self._recalled else 1)
         with np.errstate(all="ignore"):
             for now, until in pairwise([past.now, *manager.dates[1:], system.end]):
                 surveyed = replace(past, errors=dict(self._chance.surveys), ranges=self._ranges(now))
                 orders, marks = manager.decide(surveyed, until, self.limits), np.union1d(marks, [now])
-                for stop in np.linspace(now, until, int(np.ceil((until - now) / longest)) + 1)[1:]:
-                    later, added = self._advance(past, float(stop), orders, marks)
-                    past, cost = past.then(later), cost + added
+                later, added = self._advance(past, until, orders, marks)
+                past, cost = past.then(later), cost + added
             return realised(self.problem, past, self._chosen, cost, marks)
 
     def _ranges(self, now: float) -> dict[str, tuple[float, float]]:
@@ -148,30 +145,19 @@ class World:
         guess = self._guess(problem, Mesh(SCHEME, edges))
         initial = np.array([past.values[name][-1] for name in problem.states])
         sizes = 1e-2 * np.array([*(self._sizes[name] for name in problem.states), self._worth])
-        for _ in range(_MOST_PASSES):
-            try:
-                path = _Steps(problem, guess.arguments, initial, edges, sizes, TOLERANCE, budget=40_000)
-            except IntegrationError as error:
-                raise SolveError(f"in the true system {error}") from None
-            found = path.iterate()
-            gaps = [self._gap(found, guess, name) for name in self._recalled]
-            if max(gaps, default=0.0) <= 100 * TOLERANCE * (stop - past.now):
-                return Past(found.mesh.edges, found.values, past.states), float(path.totals[0])
-            guess, edges = found, found.mesh.edges
-        names = ", ".join(self._recalled)
-        raise SolveError(f"in the true system {names} does not settle after t = {past.now:g}")
+        try:
+            path = _Steps(problem, guess.arguments, initial, edges, sizes, TOLERANCE, budget=40_000)
+        except IntegrationError as error:
+            raise SolveError(f"in the true system {error}") from None
+        return path.taken(), float(path.totals[0])
 
     def _edges(self, now: float, stop: float, marks: Array) -> Array:
         """The integrator's first steps: between the times at which something jumps, and their echoes."""
-        delays, gap = self.problem.delays, 1e3 * self._hair
-        recent = marks[(marks > now - max(delays, default=0)) & (marks < stop)]
-        edges = np.union1d(recent, echoes(recent, delays, 1, stop))
+        lags, gap = self.problem.operators, 1e3 * self._hair
+        recent = marks[(marks > now - max((lag.reach for lag in lags), default=0)) & (marks < stop)]
+        edges = np.union1d(recent, echoes(recent, lags, 1, (now, stop)))
         edges = edges[(edges > now + gap) & (edges < stop - gap)]
         return np.r_[now, edges[np.diff(edges, prepend=-np.inf) > gap], stop]
-
-    def _gap(self, found: Iterate, guess: Iterate, name: str) -> float:
-        missed = np.abs(found.values[name] - guess.curve(name)(found.mesh.inner_times))
-        return float(found.mesh.weights @ missed) / self._sizes[name]
 
     def _guess(self, problem: Problem, mesh: Mesh) -> Iterate:
         """The first plan's values, for Newton's method to start from."""
@@ -190,12 +176,14 @@ class World:
 
 
 class _Steps(Simulation):
-    def iterate(self) -> Iterate:
+    def taken(self) -> Past:
         """The simulated paths, with an element for each step."""
         problem, mesh = self._problem, Mesh(SCHEME, self._edges[: self.steps + 1].copy())
         z, states = self.arguments(mesh.inner_times), self.states(mesh.state_times)
         values = {path.name: z[:, problem.place[path.name]] for path in problem.stored}
-        return Iterate(problem, mesh, values | dict(zip(problem.states, states.T, strict=True)), np.zeros(0))
+        return Past(
+            mesh.edges, values | dict(zip(problem.states, states.T, strict=True)), tuple(problem.states)
+        )
 
 
 def _shocked(true: System, planned: Problem, chance: Chance) -> System:
@@ -203,6 +191,7 @@ def _shocked(true: System, planned: Problem, chance: Chance) -> System:
 
     A limit that `build` works out from the parameters, such as a date, is the manager's to work out.
     """
+    true = true.holding(planned.held) if true.chosen else true
     own = Problem(true)
     if own.slots != planned.slots or own.controls != planned.controls:
         raise InputError("its values give the model other variables than the manager's has")

@@ -96,7 +96,7 @@ def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
     if request.replan_every >= np.ptp(first.solution.horizon) and first.solution.controls:
         warnings.append("The horizon ends before the first re-plan; give a shorter --replan-every.")
     for found in runs.values():
-        if found.solution.controls and (chosen := found.solution.system.free):
+        if found.solution.controls and (chosen := found.solution.as_read.free):
             warnings.append(f"Every strategy keeps the first plan's choice of {', '.join(chosen)}.")
     watch = _watch(first, request, tables.get("risk_levels", {}), place)
     focus = {target: found.subject.focus(found.solution) for target, found in runs.items()}

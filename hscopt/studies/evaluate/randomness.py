@@ -124,7 +124,7 @@ def vetted(randomness: Randomness, runs: list[Run], drawn: Mapping[str, Array], 
         for found in having:
             step = 1e-3 * abs(usual) or 1e-3
             moved = _system_at(found, name, usual + step) or _system_at(found, name, usual - step)
-            warnings += require_shockable(found.solution.system, name, moved)
+            warnings += require_shockable(found.solution, name, moved)
         _require_in_range(having[0], name, [float(values.min()), float(values.max())])
         mean = float(noise.around(usual, _EVEN).mean())
         if abs(mean - usual) > 0.01 * max(abs(usual), float(values.std())):
