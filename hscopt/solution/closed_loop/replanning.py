@@ -137,7 +137,7 @@ def _under_way(system: System, last: Solution) -> System:
     now, near, held = system.start, 1e3 * last.mesh.hair, []
     for name in last.stepwise:
         if all(abs(date - now) > near for date in last.system.paths[name].steps or ()):
-            level, until = Number(last(name, now)), (*(system.paths[name].steps or ()), np.inf)[0]
+            level, until = Number(last(name, now)), (*(system.paths[name].steps or ()), system.end)[0]
             spans = ((-np.inf, until),)
             held.append(Relation(f"this period's {name}", level, Now(name), level, spans, bound=True))
     return replace(system, relations=system.relations + held)

@@ -98,6 +98,8 @@ def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
     for found in runs.values():
         if found.solution.controls and (chosen := found.solution.as_read.free):
             warnings.append(f"Every strategy keeps the first plan's choice of {', '.join(chosen)}.")
+        if tied := found.subject.tied_to_its_start:
+            warnings.append(f"{found.target} keeps {tied} as first worked out, whatever the surveys find.")
     watch = _watch(first, request, tables.get("risk_levels", {}), place)
     focus = {target: found.subject.focus(found.solution) for target, found in runs.items()}
     size = max(_size(found, watch.harvest) for found in runs.values())
