@@ -149,6 +149,15 @@ def test_a_budget_counts_what_has_been_spent(tmp_path):
     assert any("committed breaks constraint budget" in warning for warning in result.warnings)
 
 
+def test_an_error_of_implementation_can_overshoot_a_cap_but_not_a_bound(tmp_path):
+    scenario = {"implementation_errors": {"u": {"bias": 0.5}}}
+    cap = "    m.cap = pyo.Constraint(m.t, rule=lambda m, t: m.u[t] <= 0.2)\n"
+    for limit, taken in ((cap, 0.3), ("    m.u.setub(0.2)\n", 0.2)):
+        result = evaluated(tmp_path, HEAD + MINE + limit, scenario)
+        assert result.ok and mean(result, "committed", "mean_harvest") == pytest.approx(taken, rel=1e-5)
+        assert any("breaks constraint cap" in text for text in result.warnings) == (limit == cap)
+
+
 def test_a_scalar_that_names_a_result_is_not_kept_at_its_planned_value(tmp_path):
     named = "    m.v = pyo.Var()\n" + MINE.replace("expr=m.gain", "expr=m.v")
     named += "    m.own = pyo.Constraint(expr=m.v == m.gain)\n"

@@ -17,15 +17,6 @@ def steps(dates: Array, values: Array) -> Data:
     return Data(Series(cells, np.asarray(values, dtype=float)[:, None].tolist()))
 
 
-def tabulated(function: Callable[[Array], Array], edges: Array, count: int) -> Data:
-    """A function that is a polynomial with `count` coefficients between each two edges."""
-    points = np.polynomial.chebyshev.chebpts1(count)
-    values = function((edges[:-1, None] + np.outer(np.diff(edges), (points + 1) / 2)).ravel())
-    basis = np.polynomial.chebyshev.chebvander(points, count - 1)
-    coefficients = np.linalg.solve(basis, values.reshape(-1, count).T).T
-    return Data(Series(list(zip(edges[:-1], edges[1:], strict=True)), list(coefficients)))
-
-
 def swapped(tree: Tree, leaves: Mapping[Leaf, Tree]) -> Tree:
     return substitute(tree, lambda leaf: leaves.get(leaf, leaf), keep_names=True)
 

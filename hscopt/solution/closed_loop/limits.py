@@ -1,6 +1,7 @@
 """What becomes of a manager's orders: each control is cut to the limits that it alone can keep."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Limits:
 
     def __init__(self, problem: Problem, sizes: Mapping[str, float]) -> None:
         self._problem, self._definitions = problem, _definitions(problem)
-        self.controls = problem.controls
+        self.controls, self.control_behind = problem.controls, cache(self._control_behind)
         self._unknown = {Now(name) for name in (*problem.controls, *problem.determined)}
         limits = [r for index, r in enumerate(problem.relations) if index not in problem.equations]
         bounds = [r for r in limits if r.bound]
@@ -27,7 +28,7 @@ class Limits:
         self._stocks = self._by_control(guard for r in bounds for guard in self._guards(r, sizes))
         self._bounds = self._by_control((r, _in_force(r)) for r in bounds)
 
-    def control_behind(self, tree: Tree) -> str | None:
+    def _control_behind(self, tree: Tree) -> str | None:
         """The one control that a tree depends on at the same instant, if it is linear in that."""
         body = swapped(tree, self._definitions)
         leaves = [leaf for leaf in variables_of(body) if leaf in self._unknown]
@@ -35,10 +36,10 @@ class Limits:
             return None
         return None if slope_in(body, leaves[0]) is None else leaves[0].name
 
-    def reaching(self, tree: Tree, level: float) -> Tree:
+    def reaching(self, tree: Tree, level: Tree) -> Tree:
         """The value of the `control_behind` a tree at which that is at a level."""
         control = Now(self.control_behind(tree) or "")
-        return solved_for(control, swapped(tree, self._definitions), Number(level)) or ZERO
+        return solved_for(control, swapped(tree, self._definitions), level) or ZERO
 
     def applied(self, control: str, order: Tree, factor: Tree, shift: Tree) -> Tree:
         """Constraints limit the decision, errors then act on it, and declared bounds hold whatever comes."""

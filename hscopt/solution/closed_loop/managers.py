@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,11 @@ from hscopt.control.system import System
 from hscopt.control.trees import Now, Tree
 from hscopt.errors import InputError, SolveError, unknown
 from hscopt.inputs.values import number
-from hscopt.solution.closed_loop.algebra import tabulated
+from hscopt.nlp.symbolic import Array
 from hscopt.solution.closed_loop.limits import Limits
+from hscopt.solution.closed_loop.motion import Orders
 from hscopt.solution.closed_loop.past import Past
 from hscopt.solution.closed_loop.replanning import replanned
-from hscopt.solution.closed_loop.world import Orders
 from hscopt.solution.settings import Settings
 from hscopt.solution.solution import Solution
 
@@ -36,12 +37,8 @@ class Planner:
                 self._current = replanned(self.first, self._current, surveyed, self.settings)
             except SolveError as error:
                 self.failures.append((surveyed.now, error.cause))
-        plan, mesh = self._current.iterate, self._current.mesh
-        first, last = mesh.element_of(np.array([surveyed.now + mesh.hair, until - mesh.hair]))
-        edges, count = mesh.edges[first : last + 2], len(mesh.scheme.points)
-        return Orders(
-            {name: tabulated(plan.curve(name), edges, count) for name in plan.problem.controls}, edges
-        )
+        plan = self._current.iterate
+        return Orders({Now(name): plan.curve(name) for name in limits.controls}, plan.mesh.edges)
 
 
 @dataclass
@@ -56,7 +53,8 @@ class RuleFollower:
         levels = self.rule(surveyed.now, surveyed.latest())
         if not isinstance(levels, Mapping):
             raise InputError(f"it gives {levels!r}; return the controls by name, as in {{'u': 0.5}}")
-        controls: dict[str, Tree] = {}
+        orders: dict[Tree, Callable[[Array], Array]] = {}
+        controls: list[str] = []
         for name, level in levels.items():
             if name not in (known := [*self.system.paths, *self.system.outputs]):
                 raise InputError(unknown("control or expression", str(name), known))
@@ -68,7 +66,10 @@ class RuleFollower:
                 )
             if control in controls:
                 raise InputError(f"it sets {control} twice, the second time through {name}; keep one")
-            controls[control] = limits.reaching(tree, number(level, f"its {name} at t = {surveyed.now:g}"))
+            controls.append(control)
+            orders[tree] = partial(
+                np.full_like, fill_value=number(level, f"its {name} at t = {surveyed.now:g}")
+            )
         if unset := [name for name in limits.controls if name not in controls]:
             raise InputError(f"it gives no value to {', '.join(unset)}; a rule sets every control")
-        return Orders(controls)
+        return Orders(orders)

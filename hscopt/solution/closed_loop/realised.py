@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hscopt.control.trees import At, Free, Leaf, Total, Tree, evaluate, variables_of
+from hscopt.control.system import Relation
+from hscopt.control.trees import At, Free, Leaf, Total, Tree, Variable, evaluate, variables_of
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.closed_loop.algebra import solved_for
 from hscopt.solution.closed_loop.past import SCHEME, Past
@@ -17,6 +18,13 @@ from hscopt.solution.refinement import Layout
 from hscopt.solution.residuals import point_violations, violations
 from hscopt.solution.solution import Solution
 from hscopt.solution.work import Work
+
+
+class Unclipped(Problem):
+    """An Iterate keeps each control within its simple limits, but a true path keeps only its bounds."""
+
+    def _sole_variable(self, relation: Relation) -> Variable | None:
+        return super()._sole_variable(relation) if relation.bound else None
 
 
 @dataclass(eq=False, repr=False)
@@ -70,7 +78,7 @@ def realised(
 ) -> Realised:
     """`cost` is the integrator's own sum, and `marks` the times at which something changed."""
     problem, mesh = copy(problem), past.mesh
-    problem.system = replace(problem.system, times=marks[marks >= past.edges[0]].tolist())
+    problem.system = replace(problem.system, times=marks.tolist())
     scalars = np.array([evaluate(chosen[leaf]) if leaf in chosen else 0.0 for leaf in problem.scalars])
     flows = Iterate(problem, mesh, past.values, scalars).running_values[:, : problem.first_relation]
     totals = mesh.weights @ flows

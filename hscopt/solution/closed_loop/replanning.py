@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hscopt.solution.adaptation import converge
 from hscopt.solution.attempts import Attempts
 from hscopt.solution.closed_loop.algebra import rewritten, swapped
 from hscopt.solution.closed_loop.past import Past
-from hscopt.solution.closed_loop.realised import derived_scalars
+from hscopt.solution.closed_loop.realised import Unclipped, derived_scalars
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
@@ -88,21 +89,15 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
     """What is over is a given: the values at earlier times, the integrals so far, and the scalars chosen."""
     problem, now, near = first.problem, surveyed.now, 1e3 * first.mesh.hair
     system, known = problem.system, dict[Leaf, Tree]()
-    if problem.integrals or any(isinstance(leaf, At) for leaf in problem.point_slots):
-        mesh = surveyed.mesh
-        grids = {name: mesh.state_times if name in states else mesh.inner_times for name in surveyed.values}
-        seen = Iterate(
-            problem, mesh, {n: surveyed.path(n, times) for n, times in grids.items()}, first.scalars
-        )
-        for place, name in enumerate(problem.integrals, 1):
-            known[Total(name)] = op(
-                "+", Total(name), Number(float(mesh.weights @ seen.running_values[:, place]))
-            )
-        for leaf in problem.point_slots:
-            if isinstance(leaf, At) and leaf.time < now + near:
-                known[leaf] = Number(
-                    float(seen.arguments(np.array([leaf.time]))[0, problem.place[leaf.name]])
-                )
+    mesh = surveyed.mesh
+    grids = {name: mesh.state_times if name in states else mesh.inner_times for name in surveyed.values}
+    paths = {name: surveyed.path(name, times) for name, times in grids.items()}
+    seen = Iterate(_unclipped(problem), mesh, paths, first.scalars)
+    for place, name in enumerate(problem.integrals, 1):
+        known[Total(name)] = op("+", Total(name), Number(float(mesh.weights @ seen.running_values[:, place])))
+    for leaf in problem.point_slots:
+        if isinstance(leaf, At) and leaf.time < now + near:
+            known[leaf] = Number(float(seen.arguments(np.array([leaf.time]))[0, problem.place[leaf.name]]))
     derived = derived_scalars(problem)
     chosen = {
         leaf: Number(float(value))
@@ -130,6 +125,11 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
     jumps = echoes([system.start], problem.operators, 1, (now, system.end)) if len(surveyed.errors) else []
     rest = replace(system, times=sorted({*system.times, *jumps}), points=points, objective=objective)
     return surveyed.resumed(rest.without_reports(), system.end)
+
+
+@lru_cache(maxsize=2)
+def _unclipped(problem: Problem) -> Problem:
+    return Unclipped(problem.system)
 
 
 def _under_way(system: System, last: Solution) -> System:
