@@ -55,7 +55,7 @@ class Presentation:
 
     headline, headline_words, controls_words = "objective", "objective", "controls"
     money = ""  # the headline's unit
-    time_label = "t"
+    time_label, time_unit = "t", ""
     covered: frozenset[str] = frozenset()  # figures and paths that a subclass shows in its own way
 
     def __init__(self, record: Record) -> None:

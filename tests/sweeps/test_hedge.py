@@ -25,7 +25,7 @@ TANH = math.tanh(1)
 HEAD = """
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
-from hscopt import DelayedVar
+from hscopt import DelayedVar, Stepwise
 
 m = pyo.ConcreteModel()
 m.p = pyo.Param(initialize=1, mutable=True)
@@ -330,3 +330,65 @@ def test_the_risk_measure_is_the_mean_of_the_worst_share(seed):
     worst = random.integers(1, counts.sum() + 1)
     risk = Risk(counts / counts.sum(), worst / counts.sum())
     assert risk(costs) == pytest.approx(np.sort(np.repeat(costs, counts))[-worst:].mean())
+
+
+def test_a_stepwise_control_is_shared_period_by_period(tmp_path):
+    """With u constant over each half, the cost from x0 is a quadratic form in x0 and the two levels."""
+
+    def integral(start, u):
+        return start**2 / 2 + start * u / 4 + u**2 / 24 + u**2 / 2
+
+    def rest(start):
+        return minimize_scalar(lambda u: integral(start, u)).fun
+
+    whole = minimize_scalar(lambda u: integral(1, u) + rest(1 + u / 2)).fun
+    lines = "m.u = pyo.Var(m.t)", "m.x[0].fix(pyo.value(m.p))", "m.steps = Stepwise(m.u, every=0.5)"
+    path = model(
+        tmp_path, *lines, holding("motion", "m.dx[t] == m.u[t]"), *minimising("m.x[t] ** 2 + m.u[t] ** 2")
+    )
+    result = hscopt.hedge(discrete(p=[1, 3]), path, learn_after=0.5)
+    assert values_of(result)[:3] == pytest.approx(
+        [5 * whole, 4 * whole + 0.5 + rest(1), 4 * whole + 1], rel=1e-6
+    )
+    with pytest.raises(hscopt.InputError, match=r"within a period in which u is constant; give 0\.5 or 1"):
+        hscopt.hedge(discrete(p=[1, 3]), path, learn_after=0.7)
+
+
+def test_a_distributed_delay_is_hedged_at_the_mean_of_a_linear_problem(tmp_path):
+    """The target averages 0, for which the optimum is 0.4808590. Its variance adds 1 for each unit of time."""
+    lines = (
+        "from scipy.stats import uniform",
+        "m.u = pyo.Var(m.t)",
+        "m.x[0].fix(1)",
+        "m.lag = DelayedVar(m.x, delay=uniform(0.5, 1), history=1)",
+        holding("motion", "m.dx[t] == -m.lag[t] + 0.3 * m.x[t] + m.u[t]"),
+    )
+    path = model(tmp_path, *lines, *minimising("(m.x[t] - m.p) ** 2 + m.u[t] ** 2"), times=(0, 5))
+    assert hscopt.hedge(discrete(p=[-1, 1]), path).expected_objective == pytest.approx(
+        0.4808590 + 5, abs=5e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (
+            "m.d = pyo.Var(bounds=(0.2, 0.5)); m.lag = DelayedVar(m.x, delay=m.d, history=1)",
+            "hedge cannot choose",
+        ),
+        (
+            "m.lag = DelayedVar(m.x, delay=0.3, history=1); "
+            + holding("rule", "m.u[t] == -m.x[t] if t < 0.5 else pyo.Constraint.Skip"),
+            "constraint rule is an equation for some of the time",
+        ),
+    ],
+)
+def test_a_chosen_delay_and_an_equation_for_some_years_are_refused(line, message, tmp_path):
+    lines = (
+        "m.u = pyo.Var(m.t)",
+        "m.x[0].fix(pyo.value(m.p))",
+        line,
+        holding("motion", "m.dx[t] == m.u[t] - m.lag[t]"),
+    )
+    with pytest.raises(hscopt.InputError, match=message):
+        hscopt.hedge(discrete(p=[1, 3]), model(tmp_path, *lines, *minimising("m.x[t] ** 2 + m.u[t] ** 2")))

@@ -44,7 +44,7 @@ def has_npvs(record: Record) -> bool:
 class FisheryPresentation(Presentation):
     headline, headline_words, controls_words = "npv_total", "combined NPV", "effort"
     money = MONEY
-    time_label = "Years of management"
+    time_label, time_unit = "Years of management", "years"
     covered = frozenset((*OUTCOMES, *PATHS, *_LEVELS, *_SCALARS))
 
     def label(self, name: str) -> Label:

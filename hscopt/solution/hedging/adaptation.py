@@ -121,7 +121,12 @@ class Together:
                 record.add(each.iterate, each)
             used, last = choices, number == _MOST_PASSES - 1
             choices = used if last else [adapted(*pair) for pair in zip(used, records, strict=True)]
-            if choices == used or any(each.caution > 1 for each in used):
+            # A pass for the sake of a few draws costs as much as for all, so it waits for a check to fail.
+            few = (
+                number >= 2
+                and sum(new != old for new, old in zip(choices, used, strict=True)) < len(used) / 4
+            )
+            if choices == used or few or any(each.caution > 1 for each in used):
                 solutions = [self._checked(*pair) for pair in zip(used, records, strict=True)]
                 if last or all(solution.verified for solution in solutions):
                     break
@@ -166,8 +171,8 @@ class Together:
 
     @property
     def _profile(self) -> Profile:
-        left = self.work.seconds_left
-        profile = self.settings.profile
+        # IPOPT's least-squares estimate of the first multipliers would cost as much as six of its steps.
+        profile, left = self.settings.profile.with_options(constr_mult_init_max=0.0), self.work.seconds_left
         return profile if left is None else profile.with_options(max_wall_time=max(left, 0) + 0.01)
 
     def _attempts(self, weights: Array | None, patient: bool) -> Iterator[tuple[Profile, Array | None]]:

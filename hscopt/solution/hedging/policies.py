@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hscopt.control.mesh import RADAU
 from hscopt.control.polynomials import hair
 from hscopt.control.reading import read_model
 from hscopt.control.system import System
@@ -103,11 +104,18 @@ class Hedge:
                 )
         return date
 
-    def add(self, name: str, known: Solution) -> None:
-        """A draw, by its own optimum."""
-        self._problem(known.system)
+    def add(self, name: str, known: Solution) -> Score:
+        """Take in a draw, by its own optimum, and give what the baseline's policy is worth there."""
+        (score,) = self.scores(known, [self._baseline])
+        if score.broken in (relation.label for relation in self._usual.relations if relation.equality):
+            raise InputError(
+                f"{score.broken} is an equation for some of the time, which one path of "
+                f"{' and '.join(self.controls)} cannot meet both here and at the baseline; make it an "
+                "inequality or one equation for all times, or leave out the rule that it comes from"
+            )
         self.known.append(known)
         self._names.append(name)
+        return score
 
     def best(self, risk: Risk, date: float, later: Policy | None = None) -> Policy:
         """The best policy if the draw becomes known at a date. `later` is that for a later date."""
@@ -135,8 +143,11 @@ class Hedge:
         return nearest if abs(nearest - date) < 1e4 * hair(*self._baseline.horizon) else date
 
     def _first_layout(self, known: Solution, date: float) -> Layout:
-        """The baseline's grid; and from the date on the draw's own, if that was halved from the same."""
+        """The baseline's grid; and from the date on the draw's own, if that was halved from the same. If any
+        draw needed elements of three points, all have them."""
         usual, own = replace(self._baseline.layout, switches=()), known.layout
+        if usual.scheme != RADAU and any(each.layout.scheme == RADAU for each in self.known):
+            usual = usual.of_three_points(self._usual, self._settings)
         alike = (own.scheme, known.iterate.problem.delays) == (usual.scheme, self._usual.delays)
         if not (alike and self._settings.refines):
             return usual

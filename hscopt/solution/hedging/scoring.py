@@ -41,8 +41,12 @@ def followed(problem: Problem, decisions: Decisions, policy: Iterate, settings: 
     excess = np.r_[
         violations(kept, z, times, problem.running(z, times)).max(axis=0), point_violations(kept, points)
     ]
-    labels = [relation.label for relation in (*problem.relations, *problem.points)]
-    broken = labels[excess.argmax()] if excess.max(initial=0) > 2 * settings.path_limit else ""
+    limits = [*problem.relations, *problem.points]
+    unmet = [
+        (limits[k].equality, excess[k], limits[k].label)
+        for k in np.flatnonzero(excess > 2 * settings.path_limit)
+    ]
+    broken = max(unmet)[2] if unmet else ""
     objective = problem.sign * float(path.totals[0] + problem.point_formulas(points, times[:1])[0, 0])
     return Score(objective, broken, "" if np.isfinite(objective) else "the objective cannot be evaluated")
 

@@ -41,7 +41,7 @@ def _finding(data: dict[str, Any], words: Presentation, money: Presentation) -> 
         )
 
     does, worst = words.policy(data["outcomes"]), _worst(data)
-    finding = f"The hedged policy {does and does + ', and '}has an expected objective of "
+    finding = f"The hedged policy {does + ', and' if does else 'has'} an expected objective of "
     finding += money.amount(data["expected_objective"])
     finding += (
         f" ({money.amount(data['worst_share_objective'])} in {worst}). In those" if worst else ". On average"
@@ -49,7 +49,10 @@ def _finding(data: dict[str, Any], words: Presentation, money: Presentation) -> 
     gains = [f"knowing the parameters now would gain {amount(data['value_of_perfect_information'])}"]
     if not pd.isna(data["value_of_hedging"]):
         gains.insert(0, f"it beats the baseline's optimal policy by {amount(data['value_of_hedging'])}")
-    later = [f"{amount(each['gain'])} after {each['after']:g}" for each in data["learning"][:4]]
+    later = [
+        f"{amount(each['gain'])} after {each['after']:g} {words.time_unit}".strip()
+        for each in data["learning"][:4]
+    ]
     return (
         f"{finding} {', and '.join(gains)}."
         + f" Learning them later would gain {', '.join(later)}." * bool(later)

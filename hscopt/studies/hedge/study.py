@@ -31,9 +31,7 @@ def hedge_study(design: Design, progress: bool) -> Record:
     dates = {after: hedge.date_after(after) for after in design.learn_after}
 
     def alone(name: str, drawn: Case) -> Score:
-        known = run(drawn, target).require_verified().solution
-        hedge.add(name, known)
-        return hedge.scores(known, [baseline])[0]
+        return hedge.add(name, run(drawn, target).require_verified().solution)
 
     kept = _over(design, design.values, "draw", alone, progress)
     with subject.located():
