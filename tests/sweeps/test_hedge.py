@@ -355,7 +355,7 @@ def test_a_stepwise_control_is_shared_period_by_period(tmp_path):
 
 
 def test_a_distributed_delay_is_hedged_at_the_mean_of_a_linear_problem(tmp_path):
-    """The target averages 0, for which the optimum is 0.4808590. Its variance adds 1 for each unit of time."""
+    """The target averages 0, for which the optimum is 0.4808590. Its variance adds 1 a unit of time."""
     lines = (
         "from scipy.stats import uniform",
         "m.u = pyo.Var(m.t)",
