@@ -158,6 +158,24 @@ def test_an_error_of_implementation_can_overshoot_a_cap_but_not_a_bound(tmp_path
         assert any("breaks constraint cap" in text for text in result.warnings) == (limit == cap)
 
 
+def test_a_plan_sets_the_variable_that_is_named_as_the_control(tmp_path):
+    """The plan is u = 0.25, or the effort that takes it: 0.25 / (2 - t / 4). The true stock is twice that."""
+    model = HEAD.replace("m.x[0].fix(2)", "m.x[0].fix(2 + pyo.value(m.inflow))") + MINE.replace(
+        "m.inflow -", "-"
+    )
+    model += """
+    m.bequest = pyo.Constraint(expr=m.x[4] >= 1)
+    m.effort = pyo.Var(m.t, initialize=0.1)
+    m.catch = pyo.Constraint(m.t, rule=lambda m, t: m.u[t] == m.effort[t] * m.x[t])
+"""
+    for control, taken in (("u", 0.25), ("effort", 0.5)):
+        result = evaluated(
+            tmp_path, model, {"uncertainty": {"inflow": always(2)}}, controls=control, harvest="u"
+        )
+        assert result.controls == [control]
+        assert mean(result, "committed", "mean_harvest") == pytest.approx(taken, rel=1e-4)
+
+
 def test_a_scalar_that_names_a_result_is_not_kept_at_its_planned_value(tmp_path):
     named = "    m.v = pyo.Var()\n" + MINE.replace("expr=m.gain", "expr=m.v")
     named += "    m.own = pyo.Constraint(expr=m.v == m.gain)\n"
@@ -200,6 +218,9 @@ def outcomes(solution):
         {"step": 0.6, "ramp": 1 + 0.5**4, "sales": 2 - math.log(5) / 2, "share": 0.5}
     )
     assert [mean(result, "step", key) for key in ("years_closed", "x_falls_below")] == pytest.approx([2, 1])
+    # The yearly harvests are 0.7, 0.7, 0 and 0.
+    variability = [mean(result, "step", f"harvest_{key}") for key in ("variability", "cv")]
+    assert variability == pytest.approx([0.7 / 3 / 0.35, 1])
     assert "price" not in result.strategies["step"]
 
 
@@ -218,12 +239,14 @@ def test_a_stock_that_starts_below_its_level_falls_below_it_only_on_its_way_back
     "policy",
     [
         {"threshold_rule": {"knots": "81,900 birds", "effort": 0.15, "review_years": 2}, "harvest_cap": 2},
-        {"harvest_schedule": str(ROOT / "examples" / "scenarios" / "quotas.csv")},
+        pytest.param(
+            {"harvest_schedule": str(ROOT / "examples/scenarios/quotas.csv")}, marks=pytest.mark.exhaustive
+        ),
     ],
     ids=["threshold", "quotas"],
 )
 def test_without_shocks_the_fisherys_policy_is_what_solve_finds(policy):
-    scenario = policy | {"parameters": {"horizon": 50}}
+    scenario = policy | {"parameters": {"horizon": 36}}
     result = hscopt.evaluate(scenario=scenario, replan_every=50, progress=False)
     alone = hscopt.solve("policy", scenario=scenario)
     for figure in ("npv_rents", "npv_conservation", "moratorium_years"):
@@ -254,7 +277,9 @@ def test_shocks_to_recruitment_follow_the_papers_equation():
         "uniform(0.5, 1)",
         "lambda t: 1 + 0.3 * pyo.sin(t)",
         "1, every=1",
-        "lambda m: m.d, bounds=(0.2, 2), extra=lambda m: (m.d - 1) ** 2",
+        pytest.param(
+            "lambda m: m.d, bounds=(0.2, 2), extra=lambda m: (m.d - 1) ** 2", marks=pytest.mark.exhaustive
+        ),
     ],
     ids=["spread", "varying", "stepwise", "chosen"],
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from hscopt.control.system import System
 from hscopt.control.trees import Now, Tree
-from hscopt.errors import InputError, SolveError, unknown
+from hscopt.errors import HscoptError, InputError, unknown
 from hscopt.inputs.values import number
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.closed_loop.limits import Limits
@@ -35,7 +35,7 @@ class Planner:
         if len(surveyed.edges) > 1:
             try:
                 self._current = replanned(self.first, self._current, surveyed, self.settings)
-            except SolveError as error:
+            except HscoptError as error:
                 self.failures.append((surveyed.now, error.cause))
         plan = self._current.iterate
         return Orders({Now(name): plan.curve(name) for name in limits.controls}, plan.mesh.edges)

@@ -12,6 +12,7 @@ from hscopt.control.trees import At, Free, Leaf, Total, Tree, Variable, evaluate
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.closed_loop.algebra import solved_for
 from hscopt.solution.closed_loop.past import SCHEME, Past
+from hscopt.solution.hedging.decisions import Recast
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
@@ -20,7 +21,7 @@ from hscopt.solution.solution import Solution
 from hscopt.solution.work import Work
 
 
-class Unclipped(Problem):
+class Unclipped(Recast):
     """An Iterate keeps each control within its simple limits, but a true path keeps only its bounds."""
 
     def _sole_variable(self, relation: Relation) -> Variable | None:

@@ -129,7 +129,7 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
 
 @lru_cache(maxsize=2)
 def _unclipped(problem: Problem) -> Problem:
-    return Unclipped(problem.system)
+    return Unclipped(problem.system, ())
 
 
 def _under_way(system: System, last: Solution) -> System:

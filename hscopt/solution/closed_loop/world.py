@@ -48,11 +48,14 @@ class Manager(Protocol):
 
 
 class World:
-    """`true` is the model under the replicate's parameters, and `plan` its solution under the manager's."""
+    """`true` is the model under the replicate's parameters, and `plan` its solution under the manager's.
 
-    def __init__(self, true: System, plan: Solution, chance: Chance) -> None:
+    The Vars in `named` are controls, where an equation leaves a choice of which are.
+    """
+
+    def __init__(self, true: System, plan: Solution, chance: Chance, named: Sequence[str] = ()) -> None:
         self._plan, self._chance = plan.iterate, chance
-        self.problem = Unclipped(_shocked(true, self._plan.problem, chance))
+        self.problem = Unclipped(_shocked(true, self._plan.problem, chance), named)
         planned = zip(self._plan.problem.scalars, self._plan.scalars.tolist(), strict=True)
         self._chosen: dict[Leaf, Tree] = {leaf: Number(v) for leaf, v in planned if isinstance(leaf, Free)}
         self._motion = Motion(self.problem, self._plan, self._chosen, chance.implementation)

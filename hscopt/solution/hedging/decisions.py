@@ -26,7 +26,7 @@ def _matched(rows: Sequence[int], count: int, cost: Callable[[int, int], float])
     return {rows[row]: int(place) for row, place in pairs if costs[row, place] < _ABSENT}
 
 
-class _Recast(Problem):
+class Recast(Problem):
     """A problem in which no equation is taken to determine the variables in `named`."""
 
     def __init__(self, system: System, named: Sequence[str]) -> None:
@@ -87,7 +87,7 @@ class Decisions:
         for name in named:
             if name not in known and name not in usual.controls:
                 raise InputError(f"--control takes a Var that is not a state: {unknown('one', name, known)}")
-        problem = _Recast(system, named)
+        problem = Recast(system, named)
         rates = tuple(name for name in problem.controls if name in problem.rate_of.values())
         constants: list[Variable] = [At(name, system.start) for name in problem.states]
         constants += [leaf for leaf in problem.scalars if isinstance(leaf, Free)]
@@ -124,7 +124,7 @@ class Decisions:
             paths=system.paths | paths,
             relations=system.relations + links,
         )
-        return _Recast(restated, self.paths)
+        return Recast(restated, self.paths)
 
     def adopted(self, problem: Problem, other: Iterate) -> Iterate:
         """An iterate of the model as it was written, or of another draw, as a start for `problem`."""

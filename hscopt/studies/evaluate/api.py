@@ -1,6 +1,6 @@
 """`hscopt.evaluate`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 from hscopt.features import shipped
@@ -23,6 +23,7 @@ def evaluate(
     replicates: int = 100,
     below: Mapping[str, Any] | None = None,
     harvest: str | None = None,
+    controls: str | Iterable[str] = (),
     seed: int = 0,
     level: float = 90,
     jobs: int | None = None,
@@ -36,10 +37,14 @@ def evaluate(
     The strategies are the plan followed blindly ("committed"), the plan solved again after each
     `replan_every` years from the surveyed state ("replanned"), the same two for any further plans, and the
     scenario's rules. All meet the same shocks. `below` gives levels whose risk is wanted, by variable, and
-    `harvest` names the path whose closures and variability are. The other arguments are as in `uncertainty`.
+    `harvest` names the path whose closures and variability are. `controls` names the Vars that a plan sets,
+    where an equation leaves a choice. The other arguments are as in `uncertainty`.
     """
     case, rules = for_batch(make_case(parameters, **options)).with_scenario(scenario).split_rules()
     case, targets = targets_of(case, plans, case.scenario and case.scenario.plans or [shipped().BEST])
-    request = Request(replan_every, replicates, seed, level, below or {}, harvest, options.get("tol"), rules)
+    named = (controls,) if isinstance(controls, str) else tuple(controls or ())
+    request = Request(
+        replan_every, replicates, seed, level, below or {}, harvest, named, options.get("tol"), rules
+    )
     execution = execution_of(jobs, scheduler, checkpoint, progress, warm=False)
     return Journalled(evaluation(case, targets, request, execution), execution)

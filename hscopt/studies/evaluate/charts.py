@@ -39,6 +39,9 @@ def _fans(record: Record, words: Presentation, strategies: list[str]) -> Chart:
         axes.plot(
             fan["t"], fan["first_replicate"], color=style.colour(1), linewidth=0.7, label="one replicate"
         )
+        # The bands set the scale, and not one replicate's extremes.
+        axes.ignore_existing_data_limits = True
+        axes.update_datalim(fan[["t", "low"]].to_numpy().tolist() + fan[["t", "high"]].to_numpy().tolist())
         axes.plot(fan["t"], fan["median"], color=style.colour(2), label="median")
         axes.plot(fan["t"], fan["planned"], "--", color="black", linewidth=1, label="the first plan")
         if name in data["below"]:

@@ -23,6 +23,9 @@ Infinite = switch("--infinite", "Refused: each replicate must end.")
     replicates=(option(int, "N", "How many futures to simulate."), 100),
     below=pairs("NAME=LEVEL", "Give the chance that a variable falls below a level. Repeatable.", "--below"),
     harvest=option(str, "NAME", "The path whose closures and variability to report."),
+    controls=option(
+        list[str], "NAME", "A Var that a plan sets, if there is a choice. Repeatable.", "--control"
+    ),
     seed=(options.Seed, 0),
     level=(options.Level, 90),
     **BATCH | {"targets": Plans, "scenario": Noise, "infinite": Infinite},

@@ -1,7 +1,7 @@
 """What an evaluation will try, with all that a user asked for checked before the first replicate."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -34,6 +34,7 @@ class Request(NamedTuple):
     level: float
     below: Mapping[str, Any]
     harvest: str | None
+    controls: tuple[str, ...]
     tol: float | None
     rules: Mapping[str, Rule]
 
@@ -47,44 +48,40 @@ class Design:
     uncertain: dict[str, Any]
     values: Array
     replicates: Replicates
+    controls: list[str]
     warnings: list[str]
 
 
 def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
-    if case.settings.infinite:
-        raise InputError(
-            "--infinite cannot be evaluated, as each replicate must end; leave it out, and give the model "
-            "a horizon after which little is left to count"
-        )
-    request = request._replace(
-        replan_every=number(request.replan_every, "--replan-every", above=0),
-        replicates=whole(request.replicates, "--replicates", 1, MOST_REPLICATES),
-        seed=whole(request.seed, "--seed", 0, 2**63),
-        level=level_of(request.level, least=50),
-    )
+    request = _checked(case, request)
     tables, place = (case.scenario.evaluation, case.scenario.place) if case.scenario else ({}, "--scenario")
     with placed(place):
-        own = {
-            name: read_rule(f"rules.{name}", t, case.reader.level)
-            for name, t in tables.get("rules", {}).items()
-        }
+        rules = [*request.rules.items()]
+        rules += [
+            (n, read_rule(f"rules.{n}", t, case.reader.level)) for n, t in tables.get("rules", {}).items()
+        ]
     uncertain, values = dict[str, Any](), np.zeros((request.replicates, 0))
     if case.scenario and case.scenario.uncertainty:
         uncertain, values = draw_parameters(case, targets, request.replicates, request.seed)
     runs = {target: baseline(case, target) for target in targets}
-    first = runs[targets[0]]
-    strategies = [
-        strategy
-        for found in runs.values()
-        for strategy in plan_strategies(found, found is first, request.replan_every, request.tol)
-    ]
-    if request.rules or own or first.subject.rules():
-        host = first.subject.host_of_rules
-        runs[host] = runs.get(host) or baseline(case, host)
-        _require_distinct([*(s.name for s in strategies), *request.rules, *own, *runs[host].subject.rules()])
-        strategies += rule_strategies(runs[host], {**request.rules, **own}, place)
+    first, strategies = runs[targets[0]], list[Strategy]()
+    for found in runs.values():
+        strategies += plan_strategies(found, found is first, request.replan_every, request.tol)
+    host = first.subject.host_of_rules if rules or first.subject.rules() else first.target
+    runs[host] = runs.get(host) or baseline(case, host)
+    _require_distinct(
+        [*(s.name for s in strategies), *(name for name, _ in rules), *runs[host].subject.rules()]
+    )
+    calm = {t: World(r.solution.system, r.solution, Chance(), request.controls) for t, r in runs.items()}
+    controls = list(dict.fromkeys(name for world in calm.values() for name in world.limits.controls))
+    for name in set(request.controls) - set(controls):
+        plain = [own for own, path in first.solution.system.paths.items() if path.kind == "plain"]
+        raise InputError(
+            f"--control takes a Var over time that is not a state: {unknown('one', str(name), plain)}"
+        )
+    strategies += rule_strategies(runs[host], calm[host], dict(rules), place)
     with placed(place):
-        randomness = read_randomness(tables, list(runs.values()), request.seed)
+        randomness = read_randomness(tables, list(runs.values()), controls, request.seed)
         drawn = {
             facts["parameter"]: column for facts, column in zip(uncertain.values(), values.T, strict=True)
         }
@@ -92,20 +89,28 @@ def designed(case: Case, targets: tuple[str, ...], request: Request) -> Design:
         _require_one_horizon(case, runs, dict(zip(uncertain, values[0].tolist(), strict=True)))
     if not randomness and not uncertain:
         values = values[:1]
-        warnings.append("Nothing is random, so one replicate stands for all. A scenario's [shocks] would be.")
-    if request.replan_every >= np.ptp(first.solution.horizon) and first.solution.controls:
-        warnings.append("The horizon ends before the first re-plan; give a shorter --replan-every.")
-    for found in runs.values():
-        if found.solution.controls and (chosen := found.solution.as_read.free):
-            warnings.append(f"Every strategy keeps the first plan's choice of {', '.join(chosen)}.")
-        if tied := found.subject.tied_to_its_start:
-            warnings.append(f"{found.target} keeps {tied} as first worked out, whatever the surveys find.")
+        warnings.append("Nothing is random, so one replicate stands for all; give a scenario with [shocks].")
     watch = _watch(first, request, tables.get("risk_levels", {}), place)
     focus = {target: found.subject.focus(found.solution) for target, found in runs.items()}
     size = max(_size(found, watch.harvest) for found in runs.values())
-    replicates = Replicates(case.values, tuple(strategies), randomness, watch, focus, size)
-    warnings += [text for s in strategies if (text := _instability(replicates, s, runs[s.target]))]
-    return Design(request, runs, uncertain, values, replicates, warnings)
+    replicates = Replicates(case.values, tuple(strategies), randomness, watch, focus, size, request.controls)
+    for strategy in strategies:
+        warnings += _caveats(replicates, strategy, runs[strategy.target], calm[strategy.target])
+    return Design(request, runs, uncertain, values, replicates, controls, list(dict.fromkeys(warnings)))
+
+
+def _checked(case: Case, request: Request) -> Request:
+    if case.settings.infinite:
+        raise InputError(
+            "--infinite cannot be evaluated, as each replicate must end; leave it out, and give the model "
+            "a horizon after which little is left to count"
+        )
+    return request._replace(
+        replan_every=number(request.replan_every, "--replan-every", above=0),
+        replicates=whole(request.replicates, "--replicates", 1, MOST_REPLICATES),
+        seed=whole(request.seed, "--seed", 0, 2**63),
+        level=level_of(request.level, least=50),
+    )
 
 
 def _require_distinct(names: list[str]) -> None:
@@ -150,21 +155,29 @@ def _size(found: Run, name: str | None) -> float:
     return float(np.abs(solution(name, times)).mean()) if name in solution.names else 0.0
 
 
-def _instability(replicates: Replicates, strategy: Strategy, found: Run) -> str | None:
-    """With nothing random, keeping to a plan should give its optimum."""
-    plan = found.solution
-    if strategy.every or strategy.rule or not plan.controls or plan.objective is None:
-        return None
-    trial = replicates.trial(strategy, World(plan.system, plan, Chance()), found, found.subject)
+def _caveats(replicates: Replicates, strategy: Strategy, found: Run, calm: World) -> Iterator[str]:
+    """Of a plan. With nothing random, keeping to it should give its optimum."""
+    plan, target = found.solution, found.target
+    if strategy.rule or not plan.controls or plan.objective is None:
+        return
+    if chosen := plan.as_read.free:
+        yield f"Every strategy keeps the first plan's choice of {', '.join(chosen)}."
+    if tied := found.subject.tied_to_its_start:
+        yield f"{target} keeps {tied} as first worked out, whatever the surveys find."
+    if strategy.every:
+        if strategy.every >= np.ptp(plan.horizon):
+            yield "The horizon ends before the first re-plan; give a shorter --replan-every."
+        return
+    trial = replicates.trial(strategy, calm, found, found.subject)
     reached = trial.get("figures", {}).get("objective", np.nan)
-    if abs(reached - plan.objective) <= 10 * found.case.settings.path_limit * max(abs(plan.objective), 1e-6):
-        return None
-    return (
-        f"Even with no shocks, keeping to the plan of {found.target} "
-        + (
+    allowed = 10 * found.case.settings.path_limit * max(abs(plan.objective), 1e-6)
+    if not abs(reached - plan.objective) <= allowed:
+        ends = (
             f"fails ({trial['message']})"
             if "message" in trial
             else f"gives {reached:.6g}, not {plan.objective:.6g}"
         )
-        + ": its dynamics magnify the smallest error. Re-plans must come before one has grown."
-    )
+        yield (
+            f"Even with no shocks, keeping to the plan of {target} {ends}: its dynamics magnify the smallest "
+            "error. Re-plans must come before one has grown."
+        )

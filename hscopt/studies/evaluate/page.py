@@ -191,12 +191,14 @@ def _notes(data: dict[str, Any]) -> list[str]:
             f"{tried - failed:,} of {tried:,} re-plans were solved and checked. Each takes the survey at "
             "face value, and expects no more shocks."
         )
+    if data["controls"]:
+        notes.append(f"A plan sets {', '.join(data['controls'])}; all else follows from the true system.")
     if data["below"]:
         notes.append(
             "A path that starts below its level counts in the chance if it falls back, or never gets there."
         )
     if data["harvest"]:
-        notes.append(f"Closed means no {data['harvest']}. Its yearly change is a share of its mean.")
+        notes.append(f"Closed means no {data['harvest']}. Its change is a share of its mean.")
     return notes
 
 

@@ -69,7 +69,9 @@ class Randomness:
         }
 
 
-def read_randomness(tables: Mapping[str, Mapping[str, Any]], runs: list[Run], seed: int) -> Randomness:
+def read_randomness(
+    tables: Mapping[str, Mapping[str, Any]], runs: list[Run], controls: list[str], seed: int
+) -> Randomness:
     """A name must be known to one of the models at least."""
     solutions = [found.solution for found in runs]
     aliases = {alias: item.name for found in runs for alias, item in found.subject.declared().items()}
@@ -93,9 +95,7 @@ def read_randomness(tables: Mapping[str, Mapping[str, Any]], runs: list[Run], se
     return Randomness(
         read("shocks", "mutable Param", [name for solution in solutions for name in solution.parameters]),
         read("survey_errors", "state", [name for solution in solutions for name in _surveyed(solution)]),
-        read(
-            "implementation_errors", "control", [name for solution in solutions for name in solution.controls]
-        ),
+        read("implementation_errors", "control", controls),
         span,
         seed,
     )

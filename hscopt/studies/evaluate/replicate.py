@@ -45,6 +45,7 @@ class Replicates:
     watch: Watch
     focus: Mapping[str, Focus]
     harvest_size: float
+    named: tuple[str, ...]  # as controls
 
     def __call__(self, case: Case, target: str, replicate: int) -> tuple[Row, dict[str, Any]]:
         found, truth = (
@@ -53,7 +54,9 @@ class Replicates:
         )
         with truth.located():
             system = found.solution.system if case.values == self.believed else read_model(truth.build())
-            world = World(system, found.solution, self.randomness.chance(replicate, system.parameters))
+            world = World(
+                system, found.solution, self.randomness.chance(replicate, system.parameters), self.named
+            )
             trials = {
                 s.name: self.trial(s, world, found, truth) for s in self.strategies if s.target == target
             }

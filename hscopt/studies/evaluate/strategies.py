@@ -9,8 +9,7 @@ from hscopt.inputs.feedback import Rule, Survey, review_dates
 from hscopt.inputs.formulations import explained
 from hscopt.inputs.values import number
 from hscopt.solution.closed_loop.managers import Planner, RuleFollower
-from hscopt.solution.closed_loop.world import Chance, World
-from hscopt.solution.solution import Solution
+from hscopt.solution.closed_loop.world import World
 from hscopt.studies.deadline import deadline
 from hscopt.studies.run import Run
 
@@ -77,22 +76,22 @@ def plan_strategies(found: Run, first: bool, every: float, tol: float | None) ->
     ]
 
 
-def rule_strategies(host: Run, rules: Mapping[str, Rule], place: str) -> list[Strategy]:
+def rule_strategies(host: Run, world: World, rules: Mapping[str, Rule], place: str) -> list[Strategy]:
     """The scenario's, then the formulation's own. Each has made its first decision, as a trial."""
     listed = [(Strategy(name, host.target, str(rule), rule=rule), place) for name, rule in rules.items()]
     for name in host.subject.rules():
         listed.append((Strategy(name, host.target, "a function in RULES", rule=name), host.subject.path))
     for strategy, where in listed:
         with placed(where, f'the rule "{strategy.name}"'):
-            _try(strategy, host, host.solution)
+            _try(strategy, host, world)
     return [strategy for strategy, _ in listed]
 
 
-def _try(strategy: Strategy, host: Run, plan: Solution) -> None:
+def _try(strategy: Strategy, host: Run, world: World) -> None:
+    plan = host.solution
     if not strategy.name.strip() or not strategy.name.isprintable():
         raise InputError("a rule's name must be one line of text, and not empty")
     for state in strategy.rule.surveyed if isinstance(strategy.rule, Rule) else ():
         if state not in plan.states:
             raise InputError(f"it surveys an {unknown('state', state, plan.states)}")
-    world = World(plan.system, plan, Chance())
     strategy.manager(host).decide(world.beginning, plan.horizon[1], world.limits)

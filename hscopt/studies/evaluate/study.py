@@ -64,7 +64,12 @@ def evaluation(case: Case, targets: tuple[str, ...], request: Request, execution
         "seed": request.seed,
         "level": request.level,
     }
-    settings |= {"below": loop.watch.levels, "harvest": loop.watch.harvest, **loop.randomness.describe()}
+    settings |= {
+        "below": loop.watch.levels,
+        "harvest": loop.watch.harvest,
+        "controls": design.controls,
+        **loop.randomness.describe(),
+    }
     labels = {k: v for found in design.runs.values() for k, v in found.subject.labels(found.solution).items()}
     years = {focus.first_year for focus in loop.focus.values()}
     checks, failure = _checks(design, trials)
@@ -92,7 +97,7 @@ def evaluation(case: Case, targets: tuple[str, ...], request: Request, execution
         "span": list(loop.focus[targets[0]].span),
         "first_year": years.pop() if len(years) == 1 else None,
         "figures": dict.fromkeys(names, "outcome"),
-        "labels": labels_of(loop.watch) | labels,
+        "labels": labels_of(loop.watch, loop.focus[targets[0]].span) | labels,
         "description": case.scenario.description if case.scenario else "",
         "checks": checks,
         "work": {"resumed": answers.work["resumed"]},
