@@ -1,6 +1,7 @@
 """`hscopt.evaluate`."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, Unpack
 
 from hscopt.features import shipped
@@ -41,6 +42,8 @@ def evaluate(
     where an equation leaves a choice. The other arguments are as in `uncertainty`.
     """
     case, rules = for_batch(make_case(parameters, **options)).with_scenario(scenario).split_rules()
+    listed = [plans] if isinstance(plans, str | Path) else plans or ()
+    plans = [plan for plan in listed if plan not in rules]  # a rule is tried unasked
     case, targets = targets_of(case, plans, case.scenario and case.scenario.plans or [shipped().BEST])
     named = (controls,) if isinstance(controls, str) else tuple(controls or ())
     request = Request(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hscopt.record import Record
@@ -83,6 +84,11 @@ def _values(record: Record, words: Presentation) -> Table:
     )
     listed = words.figures(means.reindex(columns=list(dict.fromkeys(["objective", *means]))))
     keys = [key for key in dict.fromkeys([data["headline"], *listed]) if key not in apart]
+    if data["headline"] in means:  # an Integral often merely repeats it
+        same = means.apply(
+            lambda column: np.allclose(column, means[data["headline"]], 1e-6, 0, equal_nan=True)
+        )
+        keys = [key for key in keys if key == data["headline"] or key in data["parts"] or not same.get(key)]
     ends = {"mean": "Mean", "standard_error": "SE of mean", "low": f"{50 - level / 2:g}%", "median": "Median"}
     ends = ends | {"high": f"{50 + level / 2:g}%"} if data["replicates"] > 1 else {"mean": "Value"}
     rows = [

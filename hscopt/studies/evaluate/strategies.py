@@ -82,8 +82,10 @@ def rule_strategies(host: Run, world: World, rules: Mapping[str, Rule], place: s
     for name in host.subject.rules():
         listed.append((Strategy(name, host.target, "a function in RULES", rule=name), host.subject.path))
     for strategy, where in listed:
-        with placed(where, f'the rule "{strategy.name}"'):
+        try:
             _try(strategy, host, world)
+        except InputError as error:
+            raise error.within(None if error.file else where, f'the rule "{strategy.name}"') from None
     return [strategy for strategy, _ in listed]
 
 
