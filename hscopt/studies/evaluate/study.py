@@ -126,7 +126,7 @@ def _figures(trial: Trial) -> dict[str, float]:
 
 def _spread(values: Array, shares: Array) -> dict[str, Any]:
     low, _, median, _, high = np.quantile(values, shares).tolist()
-    error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
+    error = float((values - values[0]).std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
     ends = {"low": low, "median": median, "high": high}
     return {"mean": float(values.mean()), **ends, "standard_error": error, "replicates": len(values)}
 
