@@ -106,7 +106,9 @@ class _Reader:
     def _steps(self) -> None:
         """Mark the stepwise paths. An Expression that is stepwise or delayed gets a path of its own."""
         system, timeline, steps = self.system, self.tracer.timeline, dict[str, set[float]]()
-        for name, dates in held_slices(self.model, timeline.start, timeline.end):
+        periods: dict[str, tuple[float | None, ...]] = {}
+        for name, dates, every in held_slices(self.model, timeline.start, timeline.end):
+            periods[name] = (*periods.get(name, ()), every)
             own = set(map(timeline.snap, dates))
             steps[name] = steps.get(name, own) & own
         for name in [*steps, *(path.source for path in system.paths.values())]:
@@ -120,7 +122,8 @@ class _Reader:
                     f"the state {name} cannot be stepwise, since a state does not jump; "
                     "make a control or an Expression stepwise"
                 )
-            system.paths[name] = replace(system.paths[name], steps=tuple(sorted(own)))
+            every = periods[name][0] if len(periods[name]) == 1 else None
+            system.paths[name] = replace(system.paths[name], steps=tuple(sorted(own)), every=every)
         system.dates_of_steps = frozenset(sorted(set().union(*steps.values()) - timeline.changes))
 
     def _give_a_path(self, name: str) -> None:

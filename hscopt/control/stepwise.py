@@ -76,12 +76,13 @@ def _number(given: Any) -> float:
         return math.nan
 
 
-def held_slices(model: Any, start: float, end: float) -> Iterator[tuple[str, list[float]]]:
-    """The name of each variable or expression that an active Stepwise holds, and its dates."""
+def held_slices(model: Any, start: float, end: float) -> Iterator[tuple[str, list[float], float | None]]:
+    """The name of each variable or expression that an active Stepwise holds, its dates, and any period."""
     for steps in model.component_objects(Stepwise, active=True):
         held, dates = steps._held, steps._dates(start, end)
         if held.model() is not model.model():
             raise InputError(f"what the Stepwise {steps.name} holds was deleted; declare it again")
         position = time_position(held)
+        every = None if isinstance(steps._every, tuple) else _number(steps._every)
         for others in dict.fromkeys(without_time(index, position) for index in held.index_set()):
-            yield slice_of(held, with_time(others, position, start))[0].name, dates
+            yield slice_of(held, with_time(others, position, start))[0].name, dates, every

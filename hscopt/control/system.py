@@ -43,6 +43,7 @@ class Path:
     history: Tree | Solved = ZERO
     history_breaks: tuple[float, ...] = ()
     steps: tuple[float, ...] | None = None  # if it is constant over periods, the dates between them
+    every: float | None = None  # and their length, if they would go on so after the horizon
     doc: str = ""
 
     def guess(self, times: Array) -> Array:
@@ -128,6 +129,28 @@ class System:
         return self.times[-1]
 
     @property
+    def period(self) -> float:
+        """The longest of those that recur; zero if there is none."""
+        return max((path.every or 0.0 for path in self.paths.values()), default=0.0)
+
+    @property
+    def last_change(self) -> float:
+        """The start, or the last date that is more than the beginning of a period that recurs."""
+        listed = {date for path in self.paths.values() if not path.every for date in path.steps or ()}
+        return max(set(self.times[:-1]) - (self.dates_of_steps - listed))
+
+    def until(self, end: float) -> "System":
+        """With another end, which is after the last change. Periods recur up to it."""
+        changes = [time for time in self.times[:-1] if time not in self.dates_of_steps]
+        timeline, paths = Timeline(self.start, float(end), [*changes, float(end)]), dict(self.paths)
+        for name, path in paths.items():
+            if path.every:
+                dates = self.start + path.every * np.arange(1, (end - self.start) * (1 - 1e-8) / path.every)
+                paths[name] = replace(path, steps=tuple(map(timeline.snap, dates.tolist())))
+        steps = frozenset(date for path in paths.values() for date in path.steps or ()) - set(changes)
+        return replace(self, times=sorted({*changes, *steps, float(end)}), paths=paths, dates_of_steps=steps)
+
+    @property
     def chosen(self) -> list[str]:
         """The variables on which a delay depends."""
         trees = [path.lag.delay for path in self.paths.values() if isinstance(path.lag, Varying)]
@@ -171,7 +194,7 @@ class System:
 
     def without_steps(self) -> "System":
         """With the stepwise paths free to change at any time."""
-        paths = {name: replace(path, steps=None) for name, path in self.paths.items()}
+        paths = {name: replace(path, steps=None, every=None) for name, path in self.paths.items()}
         return replace(self, paths=paths, times=sorted(set(self.times) - self.dates_of_steps))
 
     def without_reports(self) -> "System":

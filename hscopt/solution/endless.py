@@ -52,13 +52,6 @@ class Endless:
     rate: float  # of discount, in the long run
     written: System  # before any state was made an Integral
 
-    @property
-    def last_change(self) -> float:
-        return self.system.times[-2]
-
-    def until(self, end: float) -> System:
-        return replace(self.system, times=[*self.system.times[:-1], float(end)])
-
 
 def read_endless(model: Any) -> Endless:
     """Raises FiniteHorizonError. A simulation that discounts nothing has a rate of zero."""
@@ -66,10 +59,6 @@ def read_endless(model: Any) -> Endless:
     for name in stated.chosen:
         raise FiniteHorizonError(
             f"--infinite cannot choose {name}, on which a delay depends; fix it, {_WITHOUT}"
-        )
-    for name in (path.name for path in stated.paths.values() if path.steps is not None):
-        raise FiniteHorizonError(
-            f"--infinite cannot carry on the periods of the stepwise {name}; {_WITHOUT[3:]}"
         )
     with np.errstate(all="ignore"):
         problem = Problem(_with_integrals(stated, stated.end))
@@ -86,6 +75,11 @@ def read_endless(model: Any) -> Endless:
         years = max(stated.end - stated.start, float(np.ceil(_READ / rate)))
         written = read_model(model, until=stated.end + years)
         system = _with_integrals(written, stated.end)
+        system.notes += [
+            f"The stepwise {path.name} has no period that recurs, so its last value holds for ever."
+            for path in system.paths.values()
+            if path.steps is not None and not path.every
+        ]
         # A date or two may still come in those years; a calendar that goes on is a change.
         dates = [time for time in system.times[:-1] if time > stated.end + years / 2]
         since = dates[-1] if 0 < len(dates) <= 2 else stated.end

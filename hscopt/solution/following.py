@@ -85,7 +85,7 @@ class Commitment:
         problem = found.iterate.problem
         if not isinstance(found, InfiniteSolution):
             return Iterate(problem, self.mesh, self.values, self.scalars)
-        own = found.endless.until(self.mesh.edges[-1])
+        own = found.endless.system.until(self.mesh.edges[-1])
         kept = Iterate(Problem(own), self.mesh, self.values, self.scalars)
         missing = cut_of(problem.system) - cut_of(own)
         return stretched(kept, own.end + missing, found.endless.rate) if missing > 0 else kept

@@ -39,7 +39,7 @@ def holding(system: System, levels: Mapping[str, float]) -> System:
 def _steps(solution: Solution, names: list[str], last: float) -> tuple[Array, Array, Array]:
     """Three even times up to a share of the years since the model's last change, the variables' changes in
     logarithm between them (rows), and their values at the last."""
-    since, end = solution.system.times[-2:]
+    since, end = solution.system.last_change, solution.system.end
     times = since + (end - since) * last * np.array([1 / 3, 2 / 3, 1])
     values = solution.values(names, times)
     return times, np.log(values[1:] / values[:-1]), values[-1]

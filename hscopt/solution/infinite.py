@@ -118,7 +118,7 @@ class _Horizons:
         """The optimum near a start, on its horizon."""
         alone = replace(start, survey=Survey())
         found = self._optimise(system or start.system, [alone], starts=1, **changes)
-        return replace(found, survey=start.survey)
+        return replace(found, survey=replace(start.survey, continuous=found.survey.continuous))
 
     def _optimise(self, system: System, offers: Sequence[Solution], **changes: Any) -> Solution:
         settings = replace(self._settings(system.end), **changes)
@@ -139,19 +139,21 @@ class _Horizons:
 
     def _simulated(self) -> InfiniteSolution:
         """Until what it discounts has faded."""
-        last = max(self.stated, self.endless.last_change)
+        last = max(self.stated, self.endless.system.last_change)
         faded = np.clip(0, self.start, last) - np.log(self.settings.tol) / self.rate
-        found = self._optimise(self.endless.until(max(last, np.ceil(faded))), [])
+        found = self._optimise(self.endless.system.until(max(last, np.ceil(faded))), [])
         return InfiniteSolution.around(found, self.endless, self.stated, found.system.end)
 
     def _first(self, starts: Sequence[Solution]) -> Solution:
         """The search. Its horizon is shorter if a state would grow beyond the solver's precision."""
-        since, stated, growth = self.endless.last_change, self.stated - self.start, self._growth()
+        since, stated, growth = self.endless.system.last_change, self.stated - self.start, self._growth()
         least = self.start + (since - self.start) / KEPT
+        if self.endless.system.period:  # no trend can stand for a path in steps
+            least = max(least, self.start + stated / KEPT)
         if stated * self.rate > _AMPLE - 1e-9 and since + _MARGIN / self.rate < self.stated >= least:
             end = self.stated
         else:
-            wanted = max(min(stated, _TELLING / self.rate), since - self.start)
+            wanted = max(min(stated, _TELLING / self.rate), (least - self.start) * KEPT)
             years = max(wanted / KEPT, wanted + _MARGIN / self.rate)
             step = round_step(years / 20)
             end = self.start + float(np.ceil(years / step - 1e-9)) * step
@@ -170,8 +172,8 @@ class _Horizons:
 
     def _growth(self) -> float:
         """From a rough solve over a few years."""
-        since = self.endless.last_change
-        system = self.endless.until(since + min(self.stated - self.start, _LONGER / self.rate))
+        since = self.endless.system.last_change
+        system = self.endless.system.until(since + min(self.stated - self.start, _LONGER / self.rate))
         with suppress(SolveError):
             if self.unlimited:
                 rough = self._optimise(system, [], starts=1, tol=1e-2, elements=None)
@@ -184,7 +186,9 @@ class _Horizons:
         offers = [s for s in offers if s.system.end - self.start < 3 * (end - self.start)]
         end = max([end, *(offer.system.end for offer in offers)])
         try:
-            return self._optimise(self.endless.until(end), [lengthened(s, end, self.rate) for s in offers])
+            return self._optimise(
+                self.endless.system.until(end), [lengthened(s, end, self.rate) for s in offers]
+            )
         except SolveError as error:
             raise error.within(
                 place=f"on a horizon of {end:.4g}, which stands for the infinite one"

@@ -63,10 +63,9 @@ def stretched(iterate: Iterate, end: float, discount_rate: float) -> Iterate:
             if len(mass) > len(iterate.mesh.times):  # on the state grid, which has one end more
                 longer = np.r_[mass[0], longer] if mesh.times[0] > edges[0] else np.r_[longer, mass[-1]]
             masses.append(longer)
-    longer_system = replace(system, times=[*system.times[:-1], float(end)])
     longest = replace(
         iterate,
-        problem=Problem(holding(longer_system, {name: float(values[name][-1]) for name in held(system)})),
+        problem=Problem(holding(system.until(end), {name: float(values[name][-1]) for name in held(system)})),
         mesh=mesh,
         values=values,
         masses=masses,

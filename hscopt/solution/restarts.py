@@ -72,7 +72,7 @@ class Restarts:
         always been at these levels."""
         problem = self.usual.iterate.problem
         (state,), (control,) = problem.states, problem.controls
-        times = np.full(len(levels), (problem.system.times[-2] + problem.system.end) / 2)
+        times = np.full(len(levels), (problem.system.last_change + problem.system.end) / 2)
         z = self.usual.iterate.arguments(times)
         for place, path in enumerate(problem.paths):
             if path.kind != "rate":

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hscopt.control.system import System
 from hscopt.control.trees import Tree
@@ -31,7 +32,9 @@ def window_of(system: System) -> float:
     """The span over which a trend is measured. All lie after the model's last change, if they can."""
     cut = cut_of(system)
     years = cut - system.start
-    return float(np.clip((cut - system.times[-2]) / (2 * _MOST_TERMS + 1), years / 100, years / 12))
+    window = float(np.clip((cut - system.last_change) / (2 * _MOST_TERMS + 1), years / 100, years / 12))
+    period = system.period
+    return max(window // period, 1) * period if 0 < period < years / (2 * _MOST_TERMS + 1) else window
 
 
 def tail(amount: Amount, system: System) -> tuple[float, float]:
@@ -162,6 +165,15 @@ class InfiniteSolution(Solution):
                 "to see more of it, lengthen the horizon in the model"
             )
         return super()._inside(t)
+
+    @property
+    def continuous_objective(self) -> float | None:
+        continuous, tail = self.survey.continuous, (self.objective or 0.0) - (self.computed.objective or 0.0)
+        return None if continuous is None else continuous + tail
+
+    def steps(self, name: str) -> pd.DataFrame:
+        periods = self.computed.steps(name)
+        return periods[periods["start"] < self.shown].assign(end=periods["end"].clip(upper=self.shown))
 
     def integral_of(self, tree: Tree, start: float | None = None, end: float | None = None) -> float:
         """NaN if it has no end and does not converge."""

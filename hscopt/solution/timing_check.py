@@ -46,7 +46,7 @@ def lag_gap(
 def step_gaps(model: Any, system: System) -> Iterator[tuple[float, str]]:
     """A path may change at a date only if every Stepwise on it allows that, and must be free to if so."""
     theirs: dict[str, Any] = {}
-    for name, dates in held_slices(model, system.start, system.end):
+    for name, dates, _ in held_slices(model, system.start, system.end):
         shares = {round((date - system.start) / (system.end - system.start), 7) for date in dates}
         theirs[name] = theirs.get(name, shares) & shares
     for name in {*theirs, *(path.name for path in system.paths.values() if path.steps is not None)}:

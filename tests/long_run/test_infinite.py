@@ -8,6 +8,8 @@ import pyomo.environ as pyo
 import pytest
 from long_run_models import cake, circling, mine, one_stock, regulator, root_utility
 from pyomo.dae import DerivativeVar
+from scipy.integrate import quad
+from scipy.linalg import solve_discrete_are
 from scipy.optimize import brentq
 
 import hscopt
@@ -103,6 +105,20 @@ def test_a_state_that_adds_up_the_objective_is_no_salvage_value():
     )
     m.objective = pyo.Objective(expr=m.total[50])
     assert solve_model(m, infinite=True).objective == pytest.approx(riccati(RHO), rel=2e-6)
+
+
+@pytest.mark.parametrize("every", [1, 2.5])
+def test_periods_recur_for_ever(every):
+    """Over a period x = x0 + u t, which makes it a regulator in discrete time."""
+    m = regulator(rho=0.2, years=10)
+    m.steps = hscopt.Stepwise(m.u, every=every)
+    moments = [quad(lambda t, n=n: t**n * math.exp(-0.2 * t), 0, every)[0] for n in range(3)]
+    root = math.exp(-0.1 * every)
+    cost = solve_discrete_are(root, root * every, moments[0], moments[0] + moments[2], s=moments[1])[0, 0]
+    found = solve_model(m, infinite=True)
+    assert found.objective == pytest.approx(-cost, rel=2e-6)
+    assert found.continuous_objective == pytest.approx(-riccati(0.2), rel=2e-6)
+    assert found.steps("u")["end"].iloc[-1] == found.horizon[1]
 
 
 def with_terminal_condition():

@@ -226,6 +226,6 @@ def _remarks(grid: Grid, usual: Solution) -> list[str]:
         f"{name} is shown short of its bound; the value is not affected."
         for name in dict.fromkeys(name for path in grid.paths for name in rounded_controls(path.solution))
     ]
-    if len(usual.as_read.times) > 2 and usual.controls:
+    if usual.as_read.last_change > usual.horizon[0] and usual.controls:
         notes.append("The model changes at dates, so the policy is that of its first instant only.")
     return notes

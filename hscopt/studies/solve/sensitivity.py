@@ -46,7 +46,7 @@ def _derivative(found: Run, whole: Solution | None, name: str, value: float) -> 
         return np.nan, "cannot be varied"
     (low, below), (high, above) = systems.items()
     if whole and found.solution.infinite:
-        below, above = (replace(s, times=[*s.times[:-1], whole.system.end]) for s in (below, above))
+        below, above = below.until(whole.system.end), above.until(whole.system.end)
     with suppress(InputError):
         if whole and (change := objective_change(whole, below, above)) is not None:
             return change / (high - low), "multipliers"
