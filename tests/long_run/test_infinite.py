@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from hscopt.formulations.known import shallow_lake
 from long_run_models import cake, circling, mine, one_stock, regulator, root_utility
 from pyomo.dae import DerivativeVar
 from scipy.integrate import quad
@@ -163,6 +164,17 @@ def test_compare_keeps_the_undiscounted_plan_on_its_horizon_and_says_so():
 def test_a_patient_manager_counts_the_years_after_the_horizon():
     result = hscopt.solve("econ-ebfm", {"rho": 0.01}, infinite=True)
     assert result.objective == pytest.approx(757.34, rel=1e-5)
+
+
+def test_the_lake_approaches_its_steady_state_at_the_rate_of_its_stable_root():
+    """The root is that of the linearised equations of the state x and the loading a, at x = 0.453010."""
+    found = solve_model(shallow_lake.build(), infinite=True)
+    assert found.objective == pytest.approx(-73.348425, rel=1e-6)
+    x, a = 0.453010, 0.65 * 0.453010 - 0.453010**2 / (1 + 0.453010**2)
+    slope, bend = 2 * x / (1 + x**2) ** 2 - 0.65, (2 - 6 * x**2) / (1 + x**2) ** 3
+    root = min(np.linalg.eigvals([[slope, 1], [a * bend + a**2, slope - 0.03 + 2 * a * x]]))
+    first, second = found("x", [10, 15]) - x
+    assert math.log(second / first) / 5 == pytest.approx(root, rel=0.02)
 
 
 def test_a_sweep_has_the_tail_at_each_point():
