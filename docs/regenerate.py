@@ -23,10 +23,14 @@ def regenerated(page: Path) -> str:
 
 def draw_figures() -> None:
     lake = ROOT / "formulations" / "known" / "shallow_lake.py"
-    for name, figure in {
+    figures = {
         "lake-branches": hscopt.steady(lake, vary={"c": "0.1:0.9:65"}).plot("bifurcation"),
         "fishery-branches": hscopt.steady("econ-ebfm", vary={"rho": "0.01:0.3:59"}).plot("bifurcation"),
-    }.items():
+    }
+    for name, target, state in (("lake", lake, {"x": "0.1:2"}), ("fishery", "econ-ebfm", {"crabs": "1:25"})):
+        result = hscopt.phase(target, state)
+        figures |= {f"{name}-{kind}": result.plot(kind) for kind in ("policy", "portrait")}
+    for name, figure in figures.items():
         figure.savefig(ROOT / "docs" / f"{name}.png", dpi=100)
 
 

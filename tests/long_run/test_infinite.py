@@ -168,12 +168,14 @@ def test_a_patient_manager_counts_the_years_after_the_horizon():
 
 def test_the_lake_approaches_its_steady_state_at_the_rate_of_its_stable_root():
     """The root is that of the linearised equations of the state x and the loading a, at x = 0.453010."""
-    found = solve_model(shallow_lake.build(), infinite=True)
+    m = shallow_lake.build()
+    m.x[0].fix(0.5)
+    found = solve_model(m, infinite=True)
     assert found.objective == pytest.approx(-73.348425, rel=1e-6)
     x, a = 0.453010, 0.65 * 0.453010 - 0.453010**2 / (1 + 0.453010**2)
     slope, bend = 2 * x / (1 + x**2) ** 2 - 0.65, (2 - 6 * x**2) / (1 + x**2) ** 3
     root = min(np.linalg.eigvals([[slope, 1], [a * bend + a**2, slope - 0.03 + 2 * a * x]]))
-    first, second = found("x", [10, 15]) - x
+    first, second = found("x", [18, 23]) - x
     assert math.log(second / first) / 5 == pytest.approx(root, rel=0.02)
 
 

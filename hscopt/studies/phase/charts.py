@@ -130,6 +130,7 @@ def _paths(axes: Axes, paths: pd.DataFrame, first: str, other: str) -> None:
 
 def _marks(axes: Axes, data: dict[str, Any], first: str, other: str) -> None:
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    numbers: dict[tuple[float, float], list[str]] = {}  # several may share a place in this plane
     for number, state in enumerate(data["steady_states"], 1):
         x, y = (state["values"].get(name, np.nan) for name in (first, other))
         margin = (top - bottom) / 2
@@ -139,7 +140,9 @@ def _marks(axes: Axes, data: dict[str, Any], first: str, other: str) -> None:
             axes.plot(
                 x, y, "o", color=style.colour(0), markerfacecolor=face, markersize=7, label=label, zorder=6
             )
-            axes.annotate(str(number), (x, y), (6, 6), textcoords="offset points", fontsize=9, zorder=6)
+            numbers.setdefault((float(f"{x:.4g}"), float(f"{y:.4g}")), []).append(str(number))
+    for place, own in numbers.items():
+        axes.annotate(", ".join(own), place, (6, 6), textcoords="offset points", fontsize=9, zorder=6)
     for each in data["crossings"]:
         if other in each["start"]:
             axes.plot(each["start"][first], each["start"][other], "X", markersize=11, zorder=5, **_THRESHOLD)

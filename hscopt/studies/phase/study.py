@@ -20,7 +20,7 @@ from hscopt.studies.phase.grid import Grid
 from hscopt.studies.phase.ranges import check_form, starting_levels
 from hscopt.studies.run import Run, run
 
-_PATH_TIMES = 400
+_PATH_TIMES, _MOST_PATH_ROWS = 400, 100_000
 
 
 def phase_study(case: Case, target: str, states: Any, history: str, progress: bool) -> Record:
@@ -141,9 +141,10 @@ def _drawn(grid: Grid, usual: Solution) -> dict[str, pd.DataFrame]:
     """The paths, and for one state and one control the levels at which the state stands still."""
     beside = [path for each in grid.thresholds if each.indifferent for path in (each.below, each.above)]
     names, frames = usual.states + usual.controls, []
+    count = min(_PATH_TIMES, _MOST_PATH_ROWS // len(grid.found))
     for number, path in enumerate([*grid.paths, *beside], 1):
         solution, start = path.solution, path.solution.horizon[0]
-        times = start + (solution.determined_until - start) * np.linspace(0, 1, _PATH_TIMES) ** 2
+        times = start + (solution.determined_until - start) * np.linspace(0, 1, count) ** 2
         columns = dict(zip((f"path_{name}" for name in names), solution.values(names, times).T, strict=True))
         frames.append(
             pd.DataFrame({"number": number, "from_threshold": path in beside, "t": times, **columns})
@@ -172,8 +173,7 @@ def _checks(grid: Grid, usual: Solution) -> dict[str, Check]:
     for solution in (usual, *(path.solution for path in grid.paths)):
         for name, check in solution.checks.items():
             worst[name] = max(check, worst.get(name, check), key=lambda each: each.value / each.limit)
-    middle_first = sorted(grid.paths, key=lambda path: abs(grid.paths.index(path) - len(grid.paths) / 2))
-    for path in middle_first[:3] if grid.explorer.optimised else ():
+    for path in grid.paths[len(grid.paths) // 2 :][:3] if grid.explorer.optimised else ():
         if slope := _slope_check(grid, path):
             return worst | {"value_slope": slope}
     return worst
