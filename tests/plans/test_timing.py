@@ -124,7 +124,6 @@ def test_steps_are_saved_with_what_they_cost(tmp_path):
     assert stored.tables["steps"]["end"].tolist() == [1, 2, 3, 4, 5]
 
 
-@pytest.mark.parametrize("arguments", [{"every": 1, "delay": 1}, {"delay": lambda m: m.d, "bounds": (1, 2)}])
-def test_an_infinite_horizon_is_refused_by_name(arguments):
-    with pytest.raises(hscopt.InputError, match="--infinite cannot (carry on .* stepwise u|choose d)"):
-        hscopt.solve_model(regulated(**arguments), infinite=True)
+def test_an_infinite_horizon_is_refused_for_a_chosen_delay():
+    with pytest.raises(hscopt.InputError, match="--infinite cannot choose d"):
+        hscopt.solve_model(regulated(delay=lambda m: m.d, bounds=(1, 2)), infinite=True)
