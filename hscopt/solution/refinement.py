@@ -229,7 +229,7 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     )
     room = np.minimum(np.sqrt(settings.tol * np.ptp(mesh.edges) / 10 / slopes), cut_short)
     room = np.clip(room, slack, 20 * slack)
-    wanted = np.where(gradual, times - room / 2, times)
+    wanted = np.where(gradual, np.maximum(times - room / 2, mesh.edges[0]), times)
     nearest = known[np.abs(known[:, None] - wanted).argmin(axis=0)]
     misses = np.abs(nearest - wanted) / np.where(gradual, room / 2, slack)
     if np.all(misses < 1):

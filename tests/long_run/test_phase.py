@@ -7,6 +7,7 @@ from textwrap import dedent
 import numpy as np
 import pytest
 from dynamic_programming import DEPENSATION, SHALLOW_LAKE
+from hscopt.formulations import econ_ebfm
 from hscopt.formulations.known import depensation, shallow_lake
 from scipy.linalg import solve_continuous_are
 from typer.testing import CliRunner
@@ -14,6 +15,8 @@ from typer.testing import CliRunner
 import hscopt
 from hscopt import InputError
 from hscopt.cli.app import build_app
+from hscopt.solution.restarts import Restarts
+from hscopt.solution.settings import Settings
 
 
 @pytest.fixture
@@ -161,3 +164,11 @@ def test_the_fishery_opens_where_a_crab_fetches_its_shadow_price():
     assert "The fishery should stay closed below 9.2" in str(result)
     there = hscopt.phase("econ-ebfm", {"crabs": (result.data["bounds"][0]["start"]["crabs"], 11, 2)})
     assert there.policy["costate_crabs"][0] == pytest.approx(hscopt.Parameters().price, rel=3e-4)
+
+
+def test_a_switch_just_after_the_start_puts_no_edge_before_it():
+    restarts = Restarts(hscopt.solve_model(econ_ebfm.build(hscopt.Parameters()), infinite=True), True)
+    near = []
+    for crabs in (9.0, 9.2578, 9.2916):
+        near = [restarts.solve({"crabs": crabs}, Settings(starts=1, time_limit=20), near)]
+        assert near[0].verified and near[0].mesh.edges[0] == 0
