@@ -7,7 +7,6 @@ from textwrap import dedent
 import numpy as np
 import pytest
 from dynamic_programming import DEPENSATION, SHALLOW_LAKE
-from hscopt.formulations import econ_ebfm
 from hscopt.formulations.known import depensation, shallow_lake
 from scipy.linalg import solve_continuous_are
 from typer.testing import CliRunner
@@ -15,6 +14,7 @@ from typer.testing import CliRunner
 import hscopt
 from hscopt import InputError
 from hscopt.cli.app import build_app
+from hscopt.formulations import econ_ebfm
 from hscopt.solution.restarts import Restarts
 from hscopt.solution.settings import Settings
 
