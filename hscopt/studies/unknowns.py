@@ -1,6 +1,6 @@
 """The parameters that a scenario's [uncertainty] table gives distributions for."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from hscopt.inputs.distributions import EXAMPLE, Distribution, read_distribution
 from hscopt.nlp.symbolic import Array
 from hscopt.studies.batch.rows import facts_of, varied_parameters
 from hscopt.studies.case import Case
+from hscopt.studies.outcomes import RESERVED
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,13 @@ class Unknowns:
     distributions: dict[str, Distribution]
 
     @classmethod
-    def of(cls, case: Case, targets: Sequence[str]) -> "Unknowns":
+    def of(cls, case: Case, targets: Sequence[str], taken: Container[str] = RESERVED) -> "Unknowns":
+        """`taken` are the names that the results have of their own."""
         table = case.scenario.uncertainty if case.scenario else {}
         with _in_table(case):
             if not table:
                 raise InputError(f"no parameter has a distribution; add a line [uncertainty], then {EXAMPLE}")
-            usual = varied_parameters(case, targets, list(table))
+            usual = varied_parameters(case, targets, list(table), taken)
             read = {name: read_distribution(name, table[name], usual[name].value) for name in table}
         facts = {
             name: facts_of(usual[name]) | {"distribution": {"distribution": found.kind, **found.settings}}

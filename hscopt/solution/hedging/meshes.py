@@ -11,6 +11,13 @@ from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
 from hscopt.solution.settings import Settings
 
+_FEW_DELAYS = 4
+
+
+def has_few_delays(problems: Sequence[Problem]) -> bool:
+    """Each delay puts kinks at times of its own. A few get edges; many are left to refinement."""
+    return len({tuple(problem.delays) for problem in problems}) <= _FEW_DELAYS
+
 
 def draw_meshes(
     problems: Sequence[Problem],
@@ -26,14 +33,11 @@ def draw_meshes(
         layouts = [max(layouts, key=lambda layout: len(layout.grid))] * len(layouts)
     own = [layout.mesh(problem, settings) for layout, problem in zip(layouts, problems, strict=True)]
     early = [mesh.edges[mesh.edges <= date] for mesh in own]
-    first = early[0] if kept is None else np.union1d(kept[kept < date], problems[0].system.times)
-    first = common = first[first <= date]
-    # Where the draws' delays differ, each has kinks of its own. A few get edges; many are left to refinement.
-    for edges in early if settings.refines else ():
-        common = _with(common, edges)
-        if kept is None and len(common) > 3 * len(first):
-            common = first
-            break
+    common = early[0] if kept is None else np.union1d(kept[kept < date], problems[0].system.times)
+    common = common[common <= date]
+    if settings.refines and has_few_delays(problems):
+        for edges in {tuple(p.delays): edges for p, edges in zip(problems, early, strict=True)}.values():
+            common = _with(common, edges)
     return [Mesh(mesh.scheme, np.r_[common, mesh.edges[mesh.edges > date]]) for mesh in own]
 
 

@@ -20,10 +20,12 @@ from hscopt.solution.adaptation import kept_aids
 from hscopt.solution.driver import optimise
 from hscopt.solution.hedging.adaptation import Together
 from hscopt.solution.hedging.decisions import Decisions, level_of
+from hscopt.solution.hedging.meshes import has_few_delays
 from hscopt.solution.hedging.risk import Risk
 from hscopt.solution.hedging.scoring import Score, followed
 from hscopt.solution.hedging.starts import Starts
 from hscopt.solution.iterate import Iterate
+from hscopt.solution.order import is_open
 from hscopt.solution.problem import Problem
 from hscopt.solution.refinement import Layout
 from hscopt.solution.remarks import caveats
@@ -127,7 +129,7 @@ class Hedge:
             together = Together(
                 problems, self._names, self._usual, self._decisions, risk, date, self._settings, work
             )
-            choices = [_choices(self._first_layout(known, date), known.iterate) for known in self.known]
+            choices = list(self._first_choices(problems, date))
             optima = [self._recast(other) for known in (baseline, *self.known) for other in known.optima]
             usual = 1 if all(known.survey.convex for known in self.known) else _USUAL_STARTS + bool(later)
             found = Starts(together, choices, [self._recast(known) for known in self.known], optima)
@@ -142,16 +144,18 @@ class Hedge:
         nearest = float(times[np.abs(times - date).argmin()])
         return nearest if abs(nearest - date) < 1e4 * hair(*self._baseline.horizon) else date
 
-    def _first_layout(self, known: Solution, date: float) -> Layout:
-        """The baseline's grid; and from the date on the draw's own, if that was halved from the same. If any
-        draw needed elements of three points, all have them."""
-        usual, own = replace(self._baseline.layout, switches=()), known.layout
-        if usual.scheme != RADAU and any(each.layout.scheme == RADAU for each in self.known):
-            usual = usual.of_three_points(self._usual, self._settings)
-        alike = (own.scheme, known.iterate.problem.delays) == (usual.scheme, self._usual.delays)
-        if not (alike and self._settings.refines):
-            return usual
-        return replace(usual, grid=np.r_[usual.grid[usual.grid <= date], own.grid[own.grid > date]])
+    def _first_choices(self, problems: Sequence[Problem], date: float) -> Iterator[Choices]:
+        """The baseline's grid; and from the date on the draw's own, if that was halved from the same. A high
+        order is kept only if it served every draw, and their kinks can be given edges."""
+        usual, settings = replace(self._baseline.layout, switches=()), self._settings
+        smooth = has_few_delays(problems) and all(known.layout.scheme != RADAU for known in self.known)
+        if is_open(settings) and usual.scheme != RADAU and not smooth:
+            usual = usual.of_three_points(self._usual, settings)
+        for known, problem in zip(self.known, problems, strict=True):
+            own, grid = known.layout, usual.grid
+            if settings.refines and (own.scheme, problem.delays) == (usual.scheme, self._usual.delays):
+                grid = np.r_[grid[grid <= date], own.grid[own.grid > date]]
+            yield _choices(replace(usual, grid=grid), known.iterate)
 
     def _bettered(self, known: Solution, shared: Solution) -> Solution:
         """A shared path that beats a draw's own optimum shows that to be local, and leads to a better."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 Key = Mapping[str, Any]  # which row it is: the values of its point, and its plan
 
 
-def varied_parameters(case: Case, targets: Sequence[str], names: Sequence[str]) -> dict[str, Declared]:
+def varied_parameters(
+    case: Case, targets: Sequence[str], names: Sequence[str], taken: Container[str] = RESERVED
+) -> dict[str, Declared]:
     """Each name's parameter, with its value when it is not varied. Refuses those that cannot be varied."""
     case.check_names(targets, names)
     known, seen = case.declared(targets), dict[str, str]()
     for name in names:
-        if name in RESERVED:
+        if name in taken:
             raise InputError(f'the results have a column "{name}" of their own; give the Param another name')
         for target in targets:
             if name not in known:

@@ -19,6 +19,7 @@ from hscopt.studies.unknowns import Unknowns
 _USUAL_DRAWS, _FEW_COMBINATIONS, _FEWEST_FRESH = 30, 100, 20
 _MOST_DRAWS, _MOST_FRESH, _MOST_DATES = 2000, 100_000, 50
 _LEAST_WEIGHT = 1e-12
+_COLUMNS = ("draw", "probability", "policy", "status", "objective", "outcomes", "message")
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,7 @@ class Design:
         if target is None and len(asked) > 1:
             raise InputError(f"the scenario lists the plans {', '.join(asked)}; name the one to hedge")
         case, (name,) = targets_of(case, [asked[0] if target is None else target])
-        unknowns = Unknowns.of(case, [name])
-        for taken in sorted({"policy", "probability"} & unknowns.facts.keys()):
-            raise InputError(f'the results have a column "{taken}" of their own; give the Param another name')
+        unknowns = Unknowns.of(case, [name], _COLUMNS)
         listed = combinations(unknowns.distributions, draws or _FEW_COMBINATIONS)
         sampled = 0 if listed else draws or _USUAL_DRAWS
         values, weights = listed or (latin_hypercube(unknowns.distributions, sampled, seed), np.ones(sampled))
