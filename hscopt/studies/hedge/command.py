@@ -30,7 +30,10 @@ from hscopt.features import shipped
     seed=(options.Seed, 0),
     level=(options.Level, 90),
     **options.SOLVING
-    | {"scenario": (option(Path, "FILE.toml", "A scenario with an [uncertainty] table."), ...)},
+    | {
+        "scenario": (option(Path, "FILE.toml", "A scenario with an [uncertainty] table."), ...),
+        "infinite": options.switch("--infinite", "Refused: hedge needs a finite horizon."),
+    },
 )
 def hedge(**given: Any) -> "hscopt.Result":
     """Find the one policy that is best across draws of the parameters.

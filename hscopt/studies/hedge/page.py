@@ -34,17 +34,22 @@ def _worst(data: dict[str, Any]) -> str:
     return f"the worst {100 * data['worst_share']:.4g}% of draws" * (data["worst_share"] < 1)
 
 
+def _accuracy(data: dict[str, Any]) -> float:
+    """Roughly that of a difference between two objectives."""
+    return float(data["checks"]["ordering"]["limit"] * abs(data["expected_objective"]) / 4)
+
+
 def _finding(data: dict[str, Any], words: Presentation, money: Presentation) -> str:
     def amount(value: float) -> str:
-        return money.amount(
-            value * (value > data["checks"]["ordering"]["limit"] * abs(data["expected_objective"]) / 10)
-        )
+        return money.amount(value if value > _accuracy(data) else 0.0)
 
     does, worst = words.policy(data["outcomes"]), _worst(data)
     finding = f"The hedged policy {does + ', and' if does else 'has'} an expected objective of "
     finding += money.amount(data["expected_objective"])
     finding += (
-        f" ({money.amount(data['worst_share_objective'])} in {worst}). In those" if worst else ". On average"
+        f" ({money.amount(data['worst_share_objective'])} in {worst}). By that measure"
+        if worst
+        else ". On average"
     )
     gains = [f"knowing the parameters now would gain {amount(data['value_of_perfect_information'])}"]
     if not pd.isna(data["value_of_hedging"]):
@@ -62,14 +67,17 @@ def _finding(data: dict[str, Any], words: Presentation, money: Presentation) -> 
 def _columns(data: dict[str, Any], money: Presentation) -> dict[str, tuple[str, str]]:
     spec = ",.3f" if money.money else ".7g"
     worst = {"worst_share_objective": (f"Mean in {_worst(data)}", spec)} if _worst(data) else {}
-    gain = "Gain on hedged" + ", in those" * bool(worst), spec if money.money else ".4g"
+    gain = "Gain on hedged" + ", by that" * bool(worst), spec if money.money else ".4g"
     return {"expected_objective": ("Expected objective", spec), **worst, "gain": gain}
 
 
 def _values(record: Record, money: Presentation) -> Table:
     caption = with_unit(f"The objective to {record.data['sense']}, over the whole horizon", money.money)
+    summary, accuracy = record.tables["summary"], _accuracy(record.data)
+    slight = summary["gain"].abs().between(0, accuracy, "right").any()
+    note = f"A gain smaller than {show(accuracy, '.1g')} is within the solutions' accuracy." * bool(slight)
     return Table(
-        caption, record.tables["summary"], {"policy": "Policy", **_columns(record.data, money)}, name="values"
+        caption, summary, {"policy": "Policy", **_columns(record.data, money)}, note=note, name="values"
     )
 
 
@@ -109,43 +117,44 @@ def _decisions(record: Record, words: Presentation) -> list[Table]:
 
 
 def _fresh(record: Record, money: Presentation) -> Table:
-    fresh, columns = record.data["fresh"], _columns(record.data, money)
-    frame = pd.DataFrame(fresh["policies"]).rename(
-        columns={"standard_error": "expected_objective_standard_error"}
-    )
+    fresh, columns, accuracy = record.data["fresh"], _columns(record.data, money), _accuracy(record.data)
+    frame = pd.DataFrame(fresh["policies"])
+    frame["expected_objective_standard_error"] = frame["standard_error"]
+
+    def estimate(value: float, error: float, spec: str) -> str:
+        error = float(f"{error:.2g}") if error > accuracy else 0.0
+        return show(value, spec) + f" ({show(error)})" * pd.notna(value)
+
     for key, (_, spec) in columns.items():
-        pairs = zip(frame[key], frame[f"{key}_standard_error"], strict=True)
-        spec = spec if money.money else ".5g"
         frame[key] = [
-            show(v, spec) + ("" if pd.isna(v) else f" ({show(e, spec if money.money else '.2g')})")
-            for v, e in pairs
+            estimate(*pair, spec) for pair in zip(frame[key], frame[f"{key}_standard_error"], strict=True)
         ]
     shown = {"policy": "Policy"} | {key: header for key, (header, _) in columns.items()}
+    shown |= {"breaking_a_limit": "Breaks a limit in"} if frame["breaking_a_limit"].any() else {}
     caption = f"The same policies in {fresh['draws']:,} fresh draws, with standard errors"
     return Table(caption, frame, shown, name="fresh")
 
 
-def _faults(policy: str, faults: dict[str, Any], draws: str) -> list[str]:
-    broken, failed = faults["breaking_a_limit"], faults["without_a_value"]
-    return [f"{policy} breaks {faults['limit']} in {broken:,} of the {draws}."] * bool(broken) + [
-        f"{policy} has no value in {failed:,} of the {draws}: {faults['reason']}."
-    ] * bool(failed)
-
-
 def _warnings(data: dict[str, Any], money: Presentation) -> list[str]:
-    faults = data["baseline_faults"]
-    warnings = _faults("The baseline's policy", faults, "draws")
-    if warnings and not faults["without_a_value"]:
-        warnings[0] += (
-            f" So it has no value; ignoring that, it would have {money.amount(faults['ignoring_limits'])}."
+    faults, warnings = data["baseline_faults"], []
+    if count := faults["without_a_value"]:
+        warnings.append(f"The baseline's policy has no value in {count:,} of the draws: {faults['reason']}.")
+    elif count := faults["breaking_a_limit"]:
+        warnings.append(
+            f"The baseline's policy breaks {faults['limit']} in {count:,} of the draws, so it is given no "
+            f"value. Ignoring that, it would have {money.amount(faults['ignoring_limits'])}."
         )
-    for each in data["fresh"]["policies"] if data["fresh"] else ():
-        found = _faults(f"{each['policy']}: it", each, "fresh draws")
-        warnings += (
-            [found[0] + " Its score there puts no price on that."]
-            if len(found) == 1 and each["limit"]
-            else found
+    fresh = data["fresh"]["policies"] if data["fresh"] else []
+    if broken := [each for each in fresh if each["breaking_a_limit"]]:
+        warnings.append(
+            f"In fresh draws some policies break {broken[-1]['limit']}, and their scores put no price on "
+            "that. A sampled policy is safe only in the draws that it was fitted to; use more --draws."
         )
+    warnings += [
+        f"{each['policy']} has no value in {each['without_a_value']:,} of the fresh draws: {each['reason']}."
+        for each in fresh
+        if each["without_a_value"]
+    ]
     if not data["enumerated"] and data["draws"] * data["worst_share"] < _DRAWS_IN_A_TAIL:
         enough = int(np.ceil(_DRAWS_IN_A_TAIL / data["worst_share"]))
         warnings.append(
