@@ -74,7 +74,7 @@ def where(edges: list[dict[str, Any]]) -> str:
     for binds, level in sorted(((e["binds"], e["start"][e["state"]]) for e in edges), key=lambda e: e[1]):
         text += (" and " if binds == "below" else ", or ") * bool(
             text
-        ) + f"{binds} {show(float(f'{level:.4g}'))}"
+        ) + f"{binds} {show(float(f'{level:.3g}'))}"
     return text
 
 
