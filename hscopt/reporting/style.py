@@ -111,6 +111,13 @@ def legend(figure: Figure, columns: int = 4) -> None:
         )
 
 
+def flatten(axes: Axes) -> None:
+    """Draw what is constant to within a solver's error as constant, or that error would fill the panel."""
+    low, high = axes.get_ylim()
+    if high - low < 5e-4 * abs(high):
+        axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+
+
 def calendar_axis(axes: Axes, year_zero: float = 0, label: str = "Year") -> None:
     """Label a horizontal axis in round calendar years, where the plotted value 0 is `year_zero`."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator

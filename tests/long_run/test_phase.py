@@ -161,7 +161,7 @@ def test_a_plan_that_is_built_from_its_start_is_refused():
 @pytest.mark.exhaustive
 def test_the_fishery_opens_where_a_crab_fetches_its_shadow_price():
     result = hscopt.phase("econ-ebfm", {"crabs": "7:11:3"})
-    assert "The fishery should stay closed below 9.2" in str(result)
+    assert "The fishery should stay closed below 9.3 million" in str(result)
     there = hscopt.phase("econ-ebfm", {"crabs": (result.data["bounds"][0]["start"]["crabs"], 11, 2)})
     assert there.policy["costate_crabs"][0] == pytest.approx(hscopt.Parameters().price, rel=3e-4)
 

@@ -52,6 +52,7 @@ def _policy(record: Record, words: Presentation) -> Chart:
             x, y = _function(data, line, key, name)
             axes.plot(x, y, label=legend, **style.series(index, markers=True))
         axes.set_ylabel(label)
+        style.flatten(axes)
         for level in data["thresholds"] if not second else ():
             axes.axvline(level, **style.REFERENCE | _THRESHOLD)
     grid[-1].set_xlabel("At the start: " + _label(words, first).replace("\n", " "))
@@ -99,6 +100,7 @@ def _portrait(record: Record, words: Presentation) -> Chart:
             axes.plot(
                 still["state"], still["control"], ".", color=style.colour(7), markersize=2.5, label=label
             )
+        style.flatten(axes)
         _marks(axes, data, first, other)
         axes.set(xlabel=_label(words, first).replace("\n", " "), ylabel=_label(words, other))
     style.legend(figure, 5)

@@ -92,7 +92,9 @@ class Line:
         """`held` start on the control's bound, the last next to `free`."""
         rest = held[-1].rests[control]
         level = self._turnpike(control, held[-1], free)
-        levels = free.levels | {self.state: self._released(control, held, free) if level is None else level}
+        if level is None:
+            level = self._polished(self._released(control, held, free), control, rest.bound, free)
+        levels = free.levels | {self.state: level}
         below = held[-1].levels[self.state] < free.levels[self.state]
         return Release(self.state, levels, control, rest.side, rest.bound, below)
 
@@ -128,6 +130,17 @@ class Line:
                 held, before = [held[-1], found], aim
             else:
                 free, before = found, np.nan
+        return level
+
+    def _polished(self, level: float, control: str, bound: float, free: Path) -> float:
+        """A very short stay is hard to time. A control that leaves its bound gradually shows the level more
+        sharply from the other side, where its distance from the bound shrinks to nothing."""
+        room = (free.levels[self.state] - level) / 2
+        step = np.sign(room) * min(abs(room), max(abs(level), self.explorer.spans[self.state]) / 200)
+        paths = [self.explorer.followed(free, free.levels | {self.state: level + n * step}) for n in (1, 2)]
+        gaps = [abs(path.solution(control, path.solution.horizon[0]) - bound) for path in paths if path]
+        if len(gaps) == 2 and 1.3 * gaps[0] < gaps[1] > 0:
+            return float(level + step - step * gaps[0] / (gaps[1] - gaps[0]))
         return level
 
     def _searched(self, levels: Levels, *near: Path) -> Path:

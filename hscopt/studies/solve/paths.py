@@ -11,7 +11,6 @@ from hscopt.reporting.page import Chart, Table
 from hscopt.studies.presentation import MOST_PANELS, Presentation, plan_line
 
 _MOST_CHARTS, _MOST_ROWS, _MOST_TERMINAL_ROWS = 4, 200, 25
-_FLAT = 5e-4  # a path that varies by less, relatively, is drawn as constant
 
 
 def column_of(name: str) -> str:
@@ -56,9 +55,7 @@ def time_panels(
         title = fill(label, 75 if len(shown) < 3 else 48 if len(shown) < 9 else 30, max_lines=3)
         axes.set_title(style.text(title), loc="left", fontsize=10)
         axes.margins(x=0)
-        low, high = axes.get_ylim()
-        if high - low < _FLAT * abs(high):  # or the solver's own error would fill the panel
-            axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+        style.flatten(axes)
         axes.set_xlabel("t") if year is None else style.calendar_axis(axes, year)
     style.legend(figure)
     return Chart(figure, caption + f" The first {MOST_PANELS} are drawn." * (len(labels) > MOST_PANELS))
