@@ -89,6 +89,9 @@ class Row(TypedDict):
     continuous_control: NotRequired[dict[str, float]]  # its `objective`, and the `loss` from stepwise control
 
 
+ROW_KEYS = frozenset({*Row.__annotations__, "plan", "draw", "policy_jump"})  # of a point of a batch
+
+
 def published(row: Row) -> dict[str, Any]:
     """The row as results give it: each outcome is also a key of its own."""
     return {"status": row["status"], "objective": row["objective"], **row.get("outcomes", {}), **row}

@@ -10,7 +10,7 @@ from hscopt.inputs.distributions import EXAMPLE, Distribution, read_distribution
 from hscopt.nlp.symbolic import Array
 from hscopt.studies.batch.rows import facts_of, varied_parameters
 from hscopt.studies.case import Case
-from hscopt.studies.outcomes import RESERVED
+from hscopt.studies.outcomes import ROW_KEYS
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Unknowns:
     distributions: dict[str, Distribution]
 
     @classmethod
-    def of(cls, case: Case, targets: Sequence[str], taken: Container[str] = RESERVED) -> "Unknowns":
+    def of(cls, case: Case, targets: Sequence[str], taken: Container[str] = ROW_KEYS) -> "Unknowns":
         """`taken` are the names that the results have of their own."""
         table = case.scenario.uncertainty if case.scenario else {}
         with _in_table(case):

@@ -208,4 +208,4 @@ def test_the_examples_and_every_line_of_the_starter_file_are_valid(write):
     cases = [
         FisheryCase().with_scenario(scenario) for source in sources for scenario in read_scenarios(source)
     ]
-    assert len(cases) == 7 + 8 + 4 + 1 + 3 * 2
+    assert len(cases) == 7 + 8 + 4 + 1 + 1 + 3 * 2

@@ -94,6 +94,13 @@ def test_a_users_params_are_swept_and_compiled_once(tmp_path):
     assert formulas._compiled.cache_info().misses == compiled
 
 
+def test_a_param_may_share_its_name_with_a_key_that_no_row_has(tmp_path):
+    extra = "m.sensitivity = pyo.Param(initialize=1, mutable=True)"
+    model = regulator(tmp_path, extra=extra, final="m.sensitivity")
+    summary = hscopt.sweep({"sensitivity": [2, 3]}, model, jobs=1).summary
+    assert (summary["objective"] - summary["sensitivity"]).tolist() == pytest.approx([least_cost(1, 1)] * 2)
+
+
 def test_a_neighbours_local_optimum_is_not_passed_off_as_the_points_own(tmp_path):
     # Two wells, at x(1) = -1 and 1. A start from the left stays in the left one.
     model = regulator(tmp_path, running="m.u[t] ** 2", final="5 * (m.x[1] ** 2 - 1) ** 2")

@@ -13,7 +13,7 @@ import pandas as pd
 from hscopt.errors import InputError
 from hscopt.record import Record
 from hscopt.studies.case import Case
-from hscopt.studies.outcomes import RESERVED, Kind, Row, figures_of, published
+from hscopt.studies.outcomes import ROW_KEYS, Kind, Row, figures_of, published
 from hscopt.studies.subject import Declared
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ Key = Mapping[str, Any]  # which row it is: the values of its point, and its pla
 
 
 def varied_parameters(
-    case: Case, targets: Sequence[str], names: Sequence[str], taken: Container[str] = RESERVED
+    case: Case, targets: Sequence[str], names: Sequence[str], taken: Container[str] = ROW_KEYS
 ) -> dict[str, Declared]:
     """Each name's parameter, with its value when it is not varied. Refuses those that cannot be varied."""
     case.check_names(targets, names)

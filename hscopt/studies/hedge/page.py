@@ -203,7 +203,7 @@ def _gains(record: Record, money: Presentation) -> Chart:
     )
     axes.axvline(0, **style.REFERENCE)
     axes.use_sticky_edges = False
-    axes.margins(x=0.15)
+    axes.margins(x=0.22)
     axes.grid(axis="y", visible=False)
     axes.set_xlabel(style.text(with_unit("Gain on the hedged policy", money.money)))
     return Chart(
