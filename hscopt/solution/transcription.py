@@ -6,7 +6,6 @@ object for each point: derivatives and lags are substituted out, and simple rela
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from hscopt.nlp.symbolic import Array
 from hscopt.solution.angles import unwound
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.memory import Memory
+from hscopt.solution.periods import Periods
 from hscopt.solution.problem import Problem, solve_for_variable
 
 
@@ -50,10 +50,16 @@ class Transcription:
         self.memory = memory = Memory(problem, mesh, self.columns, int(ends[-1]))
         self._first_scalar, self.size = memory.columns.stop, memory.columns.stop + len(problem.scalars)
         self.column_times = np.concatenate([*grids, memory.times, np.full(len(problem.scalars), -np.inf)])
-        self._row_count = len(problem.integrals)
+        self._row_count, self._periods = (
+            len(problem.integrals),
+            Periods(problem, mesh, self.columns, self.size),
+        )
         self.placements = self._place_relations()
         self.point_placements = self._place_points()
-        self.opening_placements = self._place_openings()
+        self.opening_placements = [
+            self._place(problem.relations[index], problem.period_starts, limits, None)
+            for index, limits in self._periods.opening_limits().items()
+        ]
         self._memory_rows = self._row_count + np.arange(len(memory.offset))
         self._row_count += len(memory.offset)
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
@@ -65,24 +71,9 @@ class Transcription:
             else:
                 lower[place.columns] = np.maximum(lower[place.columns], place.lower)
                 upper[place.columns] = np.minimum(upper[place.columns], place.upper)
-        self._own_bounds, ties = (lower, upper), self._ties()
-        if ties is not None:
-            lower, upper = lower.copy(), upper.copy()
-            np.maximum.at(lower, ties, self._own_bounds[0])
-            np.minimum.at(upper, ties, self._own_bounds[1])
-            lower, upper = lower[ties], upper[ties]
-        self.program = Program(self._blocks(), lower, upper, row_lower, row_upper, ties)
-
-    def _ties(self) -> Array | None:
-        """Each column of a stepwise path is tied to the first of its period."""
-        ties = np.arange(self.size)
-        for path in self.problem.stepped:
-            periods, columns = (
-                np.searchsorted(path.steps or (), self.mesh.inner_times),
-                self.columns[path.name],
-            )
-            ties[columns] = columns.start + periods.searchsorted(periods)
-        return ties if self.problem.stepped else None
+        self._own_bounds = lower, upper
+        lower, upper = self._periods.tightest(self._own_bounds)
+        self.program = Program(self._blocks(), lower, upper, row_lower, row_upper, self._periods.ties)
 
     def stacked(self, values: Iterable[Array], scalars: Array) -> Array:
         """All the columns, from those of the stored paths and the scalars."""
@@ -93,46 +84,6 @@ class Transcription:
     @property
     def all_placements(self) -> list[Placement]:
         return self.placements + self.point_placements + self.opening_placements
-
-    @cached_property
-    def _idle(self) -> dict[str, Array]:
-        """Where a variable's bounds are left out. If a stepwise path alone decides it, to pin it at one
-        point settles the period, and further pins would be more equations than there are variables."""
-        problem, times, found = self.problem, self.mesh.inner_times, {}
-        for name in problem.following_steps:
-            lower, upper = problem.box(times, np.array([problem.place[name]]))
-            pins, periods = np.flatnonzero(lower == upper), problem.period_starts.searchsorted(times)
-            pinned, firsts = np.unique(periods[pins], return_index=True)
-            found[name] = np.isin(periods, pinned)
-            found[name][pins[firsts]] = False
-        return found
-
-    def _place_openings(self) -> list[Placement]:
-        """Radau has no point at the start of an element, so there a period's limits get rows of their own."""
-        if not self.problem.held_limits or self.mesh.scheme.points[0] == 0:
-            return []
-        times = self.problem.period_starts
-        lower, upper = self.problem.bounds(times + self.mesh.hair)
-        for index, leaf in self.problem.simple.items():
-            if leaf.name in self._idle:
-                idle = self._idle[leaf.name][self.mesh.inner_times.searchsorted(times) + 1]
-                lower[idle, index], upper[idle, index] = -np.inf, np.inf
-        return [
-            self._place(self.problem.relations[index], times, (lower[:, index], upper[:, index]), None)
-            for index in self.problem.held_limits
-        ]
-
-    def _opening_scatter(self, shape: tuple[int, int]) -> Any:
-        """Each such row is the body's polynomial, from its values at the element's points."""
-        problem, total = self.problem, sparse.csr_array(shape)
-        for index, place in zip(problem.held_limits, self.opening_placements, strict=True):
-            assert place.rows is not None
-            times = place.times[place.active]
-            uses, factors = self.mesh.stencil("plain", times, times + self.mesh.hair)
-            outputs = uses * len(problem.running.shapes) + problem.first_relation + index
-            rows = np.repeat(1 + place.rows, uses.shape[1])
-            total = total + sparse.csr_array((factors.ravel(), (outputs.ravel(), rows)), shape)
-        return total
 
     def _place(
         self, relation: Relation, times: Array, limits: tuple[Array, ...], first: int | None
@@ -171,7 +122,7 @@ class Transcription:
                 # A state is continuous, so where a limit jumps, both its values hold.
                 later = read("later")
                 found = (np.maximum(found[0], later[0]), np.minimum(found[1], later[1]), *found[2:])
-            if index in problem.simple and (idle := self._idle.get(problem.simple[index].name)) is not None:
+            if (idle := self._periods.idle.get(index)) is not None:
                 found = (np.where(idle, -np.inf, found[0]), np.where(idle, np.inf, found[1]), *found[2:])
             first = self.columns[problem.simple[index].name].start if simple else None
             placements.append(
@@ -266,8 +217,11 @@ class Transcription:
         factors[:, : problem.first_relation] = mesh.weights[:, None]
         blocks = [block(problem.running, *self._running_arguments(), mesh.inner_times, (targets, factors))]
 
-        if self.opening_placements:
-            blocks[0].scatter = (blocks[0].scatter + self._opening_scatter(blocks[0].scatter.shape)).tocsr()
+        for index, place in zip(problem.held_limits, self.opening_placements, strict=False):
+            scatter, times = blocks[0].scatter, place.times[place.active]
+            blocks[0].scatter = scatter + self._periods.opening_scatter(
+                index, times, place.rows, scatter.shape
+            )
 
         pure: list[Any] = [self.placements[index] for index in problem.on_states]
         if any(place.rows is not None for place in pure):
@@ -320,8 +274,7 @@ class Transcription:
             beside = x.copy()
             beside[steep] = x[steep - 1]
             unclaimed[steep] = -program.lagrangian_gradient(beside, y)[steep]
-        if program.ties is not None:
-            unclaimed = self._by_period(unclaimed, program.ties)
+        unclaimed = self._periods.net(unclaimed, self._own_bounds)
         # A fixed value that lies on a bound, such as an empty stock at the end, takes the multiplier.
         point_masses = [self._claim(place, unclaimed, y)[0] for place in self.point_placements]
         masses = [self._claim(place, unclaimed, y) for place in self.placements]
@@ -338,16 +291,6 @@ class Transcription:
             float(program.values(x)[0]),
             openings=[self._claim(place, unclaimed, y) for place in self.opening_placements],
         )
-
-    def _by_period(self, pushes: Array, ties: Array) -> Array:
-        """Only a period's net push is a multiplier. It is shared out where the period's bound is tightest."""
-        program, net, weights = self.program, np.bincount(ties, pushes, self.size)[ties], np.ones(self.size)
-        for path in self.problem.stepped:
-            weights[self.columns[path.name]] = self.mesh.weights
-        weights *= np.where(
-            net > 0, self._own_bounds[1] == program.upper, self._own_bounds[0] == program.lower
-        )
-        return net * weights / np.bincount(ties, weights, self.size)[ties]
 
     def _claim(self, place: Placement, unclaimed: Array, y: Array) -> Array:
         """A relation's multipliers. A bound takes them out of `unclaimed` where it is the tightest."""
