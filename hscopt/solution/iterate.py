@@ -195,14 +195,38 @@ class Iterate:
 
     @cached_property
     def scales(self) -> Array:
-        """The size of each slot. One that is zero throughout is measured by its guess, or by 1."""
+        """The size of each slot. One that is zero throughout is measured by its guess, or by 1, unless far
+        less of it would move the states."""
         sizes = np.abs(np.nan_to_num(self.at_points)).max(axis=0)
         sizes = sizes if self.usual is None else np.maximum(sizes, self.usual)
         for place, path in enumerate(self.problem.paths):
             usual = float(np.abs(path.guess(self.mesh.edges[[0, -1]])).max()) or 1.0
-            if sizes[place] < (1e-6 if path.kind == "plain" else 1e-12) * usual:
+            share = 1e-6 if path.kind == "plain" else 1e-12
+            if sizes[place] < share * usual and (telling := self._telling(path, usual)) < 1e-3 * usual:
+                usual = telling
+            if sizes[place] < share * usual:
                 sizes[place] = usual
         return np.where(sizes > 0, sizes, 1.0)
+
+    def _telling(self, path: Path, trial: float) -> float:
+        """The level of a path that would move each state that it drives by that state's starting value."""
+        problem, step = self.problem, max(len(self.at_points) // 20, 1)
+        if path.kind == "state":
+            return np.inf
+        name, years = path.source or path.name, np.ptp(self.mesh.edges)
+        if path.kind == "rate" or name in problem.states:
+            return abs(self.values[name][0]) / (years if path.kind == "rate" else 1) or np.inf
+        own = [problem.place[p.name] for p in problem.paths if name in (p.name, p.source)]
+        z = self.at_points[::step].copy()
+        z[:, own] = trial
+        with np.errstate(all="ignore"):
+            slopes = problem.running.jacobian(z, self.mesh.inner_times[::step])
+            slopes = np.abs(np.nan_to_num(slopes[:, problem.first_relation :], posinf=0, neginf=0))
+            slopes = slopes[:, problem.equations].max(axis=0)
+            rates = [problem.place[problem.rate_of[state]] for state in problem.states]
+            starts = np.abs([self.values[state][0] for state in problem.states])
+            levels = slopes[:, rates] @ starts / years / slopes[:, own].sum(axis=1)
+        return float(levels[np.isfinite(levels)].max(initial=0)) or np.inf
 
     @cached_property
     def running_values(self) -> Array:
