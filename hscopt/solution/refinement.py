@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscopt.control.lags import echoes
+from hscopt.control.lags import Spread, echoes
 from hscopt.control.mesh import RADAU, Mesh, Scheme, uniform_mesh
 from hscopt.control.polynomials import hair
+from hscopt.control.trees import Leaf, Now, variables_of
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
@@ -17,7 +18,7 @@ from hscopt.solution.settings import Settings
 from hscopt.solution.switches import all_switches
 
 _FIRST_ELEMENTS, _FIRST_LONG_ELEMENTS, _COARSE_ELEMENTS = 64, 20, 16
-_FIRST_STEPS = 2000
+_FIRST_STEPS, _MOST_ECHOES = 2000, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +68,16 @@ class Layout:
         if problem.system.objective:
             backward = echoes([end], lags, 2, (start, end), back=True)
             backward += echoes(self.switches, lags, 1, (start, end), back=True)
+        lasting = []
+        if _echoes_unsmoothed(problem):
+            lasting += echoes(causes, lags, _MOST_ECHOES, (start, end))[:_MOST_ECHOES]
+            if problem.system.objective:
+                lasting += echoes(times[1:], lags, _MOST_ECHOES, (start, end), back=True)[:_MOST_ECHOES]
         marks, spacing = np.array(times), np.diff(self.grid)
         for group, share in (
             (self.switches, 1e-3),
             (echoes(causes, lags, generations, (start, end)), 1e-2),
+            (lasting, 1e-4),
             (backward, 0.05),
         ):
             for time in group:
@@ -235,3 +242,19 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
     if np.all(misses < 1):
         return layout
     return replace(layout, switches=tuple(np.where(misses < 0.5, nearest, wanted).tolist()))
+
+
+def _echoes_unsmoothed(problem: Problem) -> bool:
+    """Whether a path without a rate is set by its own past, as a cobweb's price is, and so jumps for ever."""
+    lags = {Now(path.name): Now(path.source) for path in problem.lags if not isinstance(path.lag, Spread)}
+    reads: dict[Leaf, set[Leaf]] = {
+        Now(name): set(variables_of(problem.relations[index].body)) - {Now(name)}
+        for index, name in zip(problem.equations, problem.determined, strict=True)
+    } | {lag: {source} for lag, source in lags.items()}
+    for lag, source in lags.items():
+        reached: list[Leaf] = [source]
+        for leaf in reached:  # grows; a state ends the chain, as integration smooths
+            reached += [other for other in reads.get(leaf, ()) if other not in reached]
+        if lag in reached:
+            return True
+    return False

@@ -175,7 +175,10 @@ class SteadyState:
             else [*self.growing[::-1]]
             or [root for root in self.roots if -_FADED * abs(root.imag) < root.real <= 0]
         )
-        return next((float(2 * np.pi / abs(root.imag)) for root in own if root.imag), None)
+        swings = [root for root in own if root.imag]
+        # An echo's overtones last as long as it does.
+        paces = [abs(root.imag) for root in swings if np.isclose(root.real, swings[0].real, 1e-8, 0)]
+        return float(2 * np.pi / min(paces)) if paces else None
 
     def distance(self, solution: Solution, times: Array) -> Array:
         """The largest relative gap of any state from its steady value."""
