@@ -160,12 +160,15 @@ class Diagram:
         clear = [
             v for v in values if min(v - values[0], values[-1] - v) > 300 * self._least(v) or v in self.grid
         ]
-        usual = np.median([int(np.sum(branch[v].spectrum.real == 0)) for v in clear] or [0])
-        clear = [
-            v
-            for v in clear
-            if np.count_nonzero(branch[v].spectrum.real == 0) <= usual and branch[v].linearised.regular
-        ]
+        on_axis = {v: np.count_nonzero(branch[v].spectrum.real == 0) for v in clear}
+        held = {v: _character(branch[v])[0] for v in clear}
+
+        def usual(value: float) -> float:
+            """How many roots lie on the axis, as a rule, while the same limits bind."""
+            alike = [on_axis[v] for v in clear if held[v] == held[value]]
+            return float(np.median(alike if len(alike) > 1 else list(on_axis.values())))
+
+        clear = [v for v in clear if on_axis[v] <= usual(v) and branch[v].linearised.regular]
         events = []
         for low, high in pairwise(clear):
             try:
@@ -195,14 +198,18 @@ class Diagram:
             return found
 
         def side(value: float) -> float:
-            state = state_at(value)
+            try:
+                state = state_at(value)
+            except LookupError:  # Newton's method may cycle at the change itself; its two sides will tell
+                return 0.0
             nearest = next((abs(root.real) for root in state.spectrum if root.real), 1.0)
             return nearest if _character(state) == before else -nearest
 
         least = self._least(low)
         value = float(brentq(side, low, high, xtol=least / 10, disp=False))
         beyond = min(value + 100 * least, high)
-        earlier, state, later = map(state_at, (max(value - 100 * least, low), value, beyond))
+        earlier, later = state_at(max(value - 100 * least, low)), state_at(beyond)
+        state = state_at(value) if side(value) else earlier
         if _character(earlier) != before:  # there is an earlier change still
             branch[value - 100 * least] = earlier
             return self._change(branch, low, value - 100 * least)
@@ -221,6 +228,8 @@ class Diagram:
         root = next((root for root in later.spectrum if root.real), None)
         if root is None or abs(root.real) > 1e-2 * (abs(root) + pace):
             return None, beyond
+        # An echo's overtones cross together with it.
+        root = min(later.spectrum[np.isclose(later.spectrum.real, root.real, 1e-3, 0)], key=abs)
         root = min(state.spectrum, key=lambda other: abs(other - root))
         if abs(root.imag) > 1e-4 * pace:
             return Event("hopf", value, state, float(2 * np.pi / abs(root.imag)), turns), beyond
