@@ -28,7 +28,9 @@ def page(record: Record) -> Page:
     )
     finding += f" It is {claim}" if (claim := established(data)) else ""
     if free := data.get("continuous_control"):
-        finding += f" Deciding in steps loses {free['loss']:.3g} against continuous control."
+        error = data["checks"].get("discretisation", {}).get("limit", 0.0) * abs(free["objective"])
+        loss = f"{free['loss']:.3g}" if free["loss"] >= error else f"less than {error:.2g}"
+        finding += f" Deciding in steps loses {loss} against continuous control."
     words = presentation_of(record)
     outcomes = figures_of(
         {"status": "", "objective": None, "checks": {}, "outcomes": data.get("outcomes", {})}
