@@ -18,6 +18,7 @@ from hscopt.errors import InputError
 
 _NONE = np.zeros(0)
 _PROBES, _MOST_PANELS, _POINTS = 2048, 150, 8
+_MOST = 0.75  # of the weight
 
 
 class Lag:
@@ -34,6 +35,11 @@ class Lag:
     def reach(self) -> float:
         """The longest time that it looks back."""
         raise NotImplementedError
+
+    @property
+    def wait(self) -> float:
+        """The time by which most of a change has been felt."""
+        return self.reach
 
     @property
     def depth(self) -> float:
@@ -72,6 +78,11 @@ class Fixed(Lag):
     @property
     def reach(self) -> float:
         return max(self.delays)
+
+    @property
+    def wait(self) -> float:
+        order = np.argsort(self.delays)
+        return self.delays[order[np.argmax(np.cumsum(np.take(self.weights, order)) > _MOST)]]
 
     def rule(self, times: Array, jumps: Any = _NONE, spacing: float = 0.0) -> tuple[Array, Array, Array]:
         count = len(times)
@@ -172,6 +183,10 @@ class Spread(Lag):
     @property
     def reach(self) -> float:
         return float(self.density.rights[-1])
+
+    @property
+    def wait(self) -> float:
+        return float(np.interp(_MOST, self.weight_within(self.panels), self.panels))
 
     @cached_property
     def panels(self) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -75,18 +76,33 @@ def discount_of(problem: Problem) -> Discount:
         with np.errstate(all="ignore"):
             found = _common_factor(flow, times)
         if found and found.rate * (end - start) > 1e-9:
-            return _normalised(found, problem.system.times, direct)
+            system = problem.system
+            dates = np.array(sorted(set(system.times) - system.dates_of_steps))
+            return _declining(flow, found, dates, direct) or _normalised(found, system.times, direct)
     return Discount(np.ones_like)
 
 
 def _declared(flow: Tree, times: Array) -> Callable[[Array], Array] | None:
     """The factor named `discount`, unless that is a constant, such as the rate."""
-    named = (node for node in nodes(flow) if isinstance(node, Named) and node.name == "discount")
-    if (node := next(named, None)) is None or has_variables(node):
+    if (node := _named_discount(flow)) is None or has_variables(node):
         return None
     formula = Formulas([node])
     values = formula(None, times)
     return (lambda t: formula(None, t)[:, 0]) if np.all(values > 0) and np.ptp(values) > 0 else None
+
+
+def _named_discount(tree: Tree) -> Tree | None:
+    """Where a rule changes at dates, each of its pieces holds only its own part of the factor."""
+    match tree:
+        case Named(name="discount"):
+            return tree
+        case Named(body=body):
+            return _named_discount(body)
+        case Op(operator, parts):
+            found = [own for part in parts if (own := _named_discount(part)) is not None]
+            dated = operator == "if" and _is_of_time(parts[0]) and len(set(found)) == 2
+            return op("if", parts[0], *found) if dated else next(iter(found), None)
+    return None
 
 
 def _accumulated_flows(problem: Problem) -> list[Tree]:
@@ -114,6 +130,9 @@ def _common_factor(tree: Tree, times: Array) -> _Exponential | None:
             if first is None or second is None:
                 return None
             return _Exponential(first.rate + sign * second.rate, first.level + sign * second.level)
+        case Op("if", (date, yes, no)) if _is_of_time(date) and len(set(evaluate(date, times))) == 1:
+            taken, other = (yes, no) if evaluate(date, times[0]) else (no, yes)
+            return _common_factor(taken, times) or _common_factor(other, times)
         case Op("+" | "-", terms) | Op("if", (_, *terms)):
             parts = [found for term in terms if (found := _common_factor(term, times))]
             if parts and not all(np.isclose(found.rate, parts[0].rate, 1e-7, 0) for found in parts):
@@ -136,6 +155,28 @@ def _common_factor(tree: Tree, times: Array) -> _Exponential | None:
     if np.all(np.isfinite(rates)) and rates[0] and np.allclose(rates, rates[0], 1e-7, 0):
         return _Exponential(float(rates.mean()), float(logs[0] + rates.mean() * times[0]))
     return constant
+
+
+@np.errstate(all="ignore")
+def _declining(flow: Tree, steepest: _Exponential, dates: Array, direct: bool) -> Discount | None:
+    """The factor, if its rate changes at dates and ends below its highest. One that rises cannot be told
+    from a price that stops growing."""
+    pieces: list[_Exponential] = []
+    for left, right in list(pairwise(dates))[::-1] if len(dates) > 2 else ():
+        found = _common_factor(flow, left + (right - left) * _SHARES)
+        if not found or found.rate <= 0 or (not pieces and found.rate > steepest.rate * (1 - 1e-4)):
+            return None
+        pieces.insert(0, found)
+    if not pieces:
+        return None
+    first, rates = _normalised(pieces[0], dates.tolist(), direct), np.array([piece.rate for piece in pieces])
+    logs = np.log(first(dates[:1])) - np.r_[0, np.cumsum(rates * np.diff(dates))]
+
+    def factor(t: Array) -> Array:
+        own = np.clip(np.searchsorted(dates, t) - 1, 0, len(rates) - 1)
+        return np.exp(logs[own] - rates[own] * (t - dates[own]))
+
+    return Discount(factor, f"a factor whose rate goes from {rates[0]:.6g} to {rates[-1]:.6g}", direct)
 
 
 def _normalised(found: _Exponential, times: list[float], direct: bool) -> Discount:

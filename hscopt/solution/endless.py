@@ -29,14 +29,15 @@ from hscopt.control.trees import (
 )
 from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
-from hscopt.solution.discounting import discount_of
+from hscopt.solution.discounting import discount_of, may_be_discounted
 from hscopt.solution.posing import stretching_scalars
 from hscopt.solution.problem import Problem
 
-_READ = 24.0  # how far past the horizon the rules are read, times the discount rate
+READ = 24.0  # how far past the horizon the rules are read, times the discount rate
 _LATE = np.array([0.5, 0.5731, 0.6803, 0.8197, 0.9541])  # shares of those years: uneven, to miss no season
 _FADED = 0.6  # of a function's slope, the most that those years leave if it has a limit
 _WITHOUT = "or leave out --infinite"
+_DECLARE = "or, if it is the discount rate that changes, make the factor an Expression named discount, "
 
 
 class FiniteHorizonError(InputError):
@@ -66,13 +67,24 @@ def read_endless(model: Any) -> Endless:
         rate = _rate(problem, stated.start + (stated.end - stated.start) * _LATE)
         if rate <= 0 and stated.objective is None:
             return Endless(stated, tuple(stated.times), 0.0, stated)
+        if rate <= 0 and problem.integrals and not variables_of(problem.cost):
+            raise FiniteHorizonError(
+                "--infinite needs an objective that adds up a flow, and this one is a nonlinear function of "
+                f"{', '.join(problem.integrals)}; optimise the Integral itself, {_WITHOUT}"
+            )
+        if rate <= 0 and may_be_discounted(problem.cost):
+            raise FiniteHorizonError(
+                "--infinite needs a discounted objective, and the function of time by which this one is "
+                "multiplied does not fall smoothly at a constant rate. Write it as exp(-rate * t), at least "
+                f"after some date, {_WITHOUT}"
+            )
         if rate <= 0:
             raise FiniteHorizonError(
                 "--infinite needs a discounted objective, and this one has no discount factor, so its total "
                 "for ever would not be finite as a rule. Multiply the whole integrand by exp(-rate * t), or "
                 f"by an Expression over time named discount, {_WITHOUT}"
             )
-        years = max(stated.end - stated.start, float(np.ceil(_READ / rate)))
+        years = max(stated.end - stated.start, float(np.ceil(READ / rate)))
         written = read_model(model, until=stated.end + years)
         system = _with_integrals(written, stated.end)
         system.notes += [
@@ -170,11 +182,11 @@ def _rate(problem: Problem, times: Array) -> float:
 def _refuse_change(problem: Problem, late: Array, rate: float) -> None:
     system = problem.system
 
-    def refuse(what: str) -> None:
+    def refuse(what: str, or_else: str = "") -> None:
         raise FiniteHorizonError(
             f"--infinite needs a model that stops changing with time, but for its discounting, and {what} "
             f"still changes at t = {late[0]:.4g}. Hold it constant after some date, as with min(t, 100), or "
-            f"write the model in units that grow with it, {_WITHOUT}"
+            f"write the model in units that grow with it, {or_else}{_WITHOUT}"
         )
 
     for relation in problem.relations:
@@ -193,8 +205,9 @@ def _refuse_change(problem: Problem, late: Array, rate: float) -> None:
     if system.objective is not None:
         changing = [part for part in _of_time(problem.cost) if not _has_a_trend(part, late)]
         current = evaluate(problem.cost, late) * np.exp(rate * (late - late[0]))
+        declared = "discount" in system.outputs
         if changing or rate <= 0 or (np.isfinite(current).all() and not _settles(current, late)):
-            refuse(_name(changing) + "the objective")
+            refuse(_name(changing) + "the objective", "" if declared else _DECLARE)
 
 
 def _of_time(tree: Tree) -> Iterator[Tree]:

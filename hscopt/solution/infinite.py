@@ -147,7 +147,9 @@ class _Horizons:
     def _first(self, starts: Sequence[Solution]) -> Solution:
         """The search. Its horizon is shorter if a state would grow beyond the solver's precision."""
         since, stated, growth = self.endless.system.last_change, self.stated - self.start, self._growth()
-        least = self.start + (since - self.start) / KEPT
+        # A decision shows its worth only once its delays have passed, and they may follow one another.
+        wait = sum({path.lag.wait for path in self.endless.system.paths.values()})
+        least = self.start + (since - self.start + min(wait, _LONGEST / 10 / self.rate)) / KEPT
         if self.endless.system.period:  # no trend can stand for a path in steps
             least = max(least, self.start + stated / KEPT)
         if stated * self.rate > _AMPLE - 1e-9 and since + _MARGIN / self.rate < self.stated >= least:

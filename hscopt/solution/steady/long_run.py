@@ -21,6 +21,7 @@ from hscopt.control.trees import (
 from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_of
+from hscopt.solution.endless import READ
 from hscopt.solution.problem import Problem
 from hscopt.solution.steady.conditions import Conditions, trial_levels
 from hscopt.solution.steady.reduction import reduced
@@ -41,10 +42,10 @@ class ChangingError(InputError):
 
 
 def read_long_run(model: Any) -> LongRun:
-    """Where a smooth change has not died away by the horizon's end, the model's rules are read on past it."""
+    """The model's rules are read on past the horizon's end, for dates and for changes that die away later."""
     stated = read_model(model)
     try:
-        return long_run(stated)
+        run = long_run(stated)
     except ChangingError:
         if stated.end - stated.times[-2] < (stated.end - stated.start) / 4:
             raise
@@ -55,6 +56,20 @@ def read_long_run(model: Any) -> LongRun:
                     break
                 return long_run(_paid_at_its_end(system, stated.end))
         raise
+    return _after_later_dates(model, run)
+
+
+def _after_later_dates(model: Any, run: LongRun) -> LongRun:
+    """As far as an infinite horizon looks, so that both have the same steady states."""
+    stated, rho = run.system, run.conditions.rho
+    years = stated.end - stated.start
+    try:
+        system = read_model(model, until=stated.end + (max(years, READ / rho) if rho else 16 * years))
+    except InputError:
+        return run
+    if system.times[-2] < stated.end:
+        return run
+    return long_run(_paid_at_its_end(system, stated.end))
 
 
 def _paid_at_its_end(system: System, end: float) -> System:
