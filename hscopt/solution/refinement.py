@@ -8,7 +8,7 @@ import numpy as np
 from hscopt.control.lags import Spread, echoes
 from hscopt.control.mesh import RADAU, Mesh, Scheme, uniform_mesh
 from hscopt.control.polynomials import hair
-from hscopt.control.trees import Leaf, Now, variables_of
+from hscopt.control.trees import Leaf, Now, Variable, variables_of
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Iterate
@@ -247,10 +247,11 @@ def moved_switches(layout: Layout, residuals: Residuals, settings: Settings, pas
 def _echoes_unsmoothed(problem: Problem) -> bool:
     """Whether a path without a rate is set by its own past, as a cobweb's price is, and so jumps for ever."""
     lags = {Now(path.name): Now(path.source) for path in problem.lags if not isinstance(path.lag, Spread)}
-    reads: dict[Leaf, set[Leaf]] = {
+    reads: dict[Leaf, set[Variable]] = {
         Now(name): set(variables_of(problem.relations[index].body)) - {Now(name)}
         for index, name in zip(problem.equations, problem.determined, strict=True)
-    } | {lag: {source} for lag, source in lags.items()}
+    }
+    reads.update({lag: {source} for lag, source in lags.items()})
     for lag, source in lags.items():
         reached: list[Leaf] = [source]
         for leaf in reached:  # grows; a state ends the chain, as integration smooths
