@@ -259,7 +259,8 @@ class _Horizons:
             return start, _Verdict(Check(np.inf, limit, f"no solution up to t = {end:g}"), self.start)
         before, after = self._worth(found), self._worth(longer)
         swelling = after.late > max(0.99 * before.late, limit * after.early)
-        change = abs(after.value - before.value) + abs(after.tail) * _departure(longer, after.rate)
+        doubt = max(_departure(longer, after.rate), _beyond_a_limit(longer, after.rate))
+        change = abs(after.value - before.value) + abs(after.tail) * doubt
         times, gaps = self._gaps(found, longer)
         shown = gaps[times <= min(self.stated, found.determined_until)].max(initial=0)
         if times[-1] < self.stated and found.determined_until > times[-1]:
@@ -331,6 +332,23 @@ def _departure(solution: Solution, rate: float) -> float:
     first, second, last = _states(solution, cut - step * np.array([2.0, 1.0, 0.0]))
     sizes = np.maximum(abs(second), 1e-2 * abs(_states(solution, np.linspace(system.start, cut))).max(axis=0))
     return float(min(np.nan_to_num(abs(first * last - second**2) / sizes**2).max(initial=0), 1))
+
+
+def _beyond_a_limit(solution: Solution, rate: float) -> float:
+    """The share of the tail that comes after the path, at its pace at the cut, would run into a limit."""
+    iterate, problem, cut = solution.iterate, solution.iterate.problem, cut_of(solution.system)
+    step = min(1 / rate, (cut - solution.system.start) / 4)
+    times = cut - step * np.array([2.0, 1.0, 0.0])
+    bodies = problem.running(iterate.arguments(times), times)[:, problem.first_relation :]
+    lower, upper = problem.bounds(times)
+    slack = np.hstack([bodies - lower, upper - bodies]) / np.tile(iterate.relation_sizes, 2)
+    earlier, later = -np.diff(slack, axis=0)
+    nearing = (
+        (later > 0.9 * earlier)
+        & (earlier > 1e-4)
+        & ~np.isin(np.tile(np.arange(bodies.shape[1]), 2), problem.equations)
+    )
+    return float(np.exp(-rate * step * np.maximum(slack[-1] / later, 0)[nearing]).max(initial=0))
 
 
 def _drift(solution: Solution, until: float) -> float:

@@ -68,3 +68,15 @@ def test_a_nonlinear_function_of_a_discounted_total_is_refused_as_that():
     m.objective.expr = pyo.log(1 + m.profit)
     with pytest.raises(InputError, match="nonlinear function of profit"):
         solve_model(m, infinite=True)
+
+
+def test_a_ceiling_that_is_reached_only_after_the_computed_years_counts():
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 20))
+    m.dumped, m.u = pyo.Var(m.t, bounds=(None, 205)), pyo.Var(m.t, bounds=(0, 1))
+    m.rate = DerivativeVar(m.dumped)
+    m.dumped[0].fix(0)
+    m.motion = pyo.Constraint(m.t, rule=lambda m, t: m.rate[t] == m.u[t])
+    m.fees = Integral(m.t, rule=lambda m, t: steadily(t) * m.u[t])
+    m.objective = pyo.Objective(expr=m.fees, sense=pyo.maximize)
+    assert solve_model(m, infinite=True).objective == pytest.approx(20 * (1 - math.exp(-10.25)), rel=5e-6)
