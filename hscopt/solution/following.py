@@ -54,7 +54,7 @@ class Commitment:
             raise SolveError("the horizon is not the baseline's")
         if self.values.keys() != best.values.keys() or len(self.scalars) != len(best.scalars):
             raise SolveError("the variables are not the baseline's")
-        kept = self._kept(found)
+        kept = self._kept(found, problem)
         if self.infinite:
             edges = np.unique(np.minimum(kept.mesh.edges, cut_of(problem.system)))
         initial = np.array([best.values[name][0] for name in problem.states])
@@ -80,9 +80,8 @@ class Commitment:
         breaks = max(broken.max(initial=0), missed.max(initial=0)) > 2 * settings.path_limit
         return Followed(followed, problem.sign * (followed - (found.objective or 0)), bool(breaks))
 
-    def _kept(self, found: Solution) -> Iterate:
+    def _kept(self, found: Solution, problem: Problem) -> Iterate:
         """For ever, the controls keep to their trend for as long as `found` is computed."""
-        problem = found.iterate.problem
         if not isinstance(found, InfiniteSolution):
             return Iterate(problem, self.mesh, self.values, self.scalars)
         own = found.endless.system.until(self.mesh.edges[-1])

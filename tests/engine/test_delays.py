@@ -22,6 +22,7 @@ from hscopt.control.reading import read_model
 from hscopt.solution import residuals
 from hscopt.solution.driver import optimise
 from hscopt.solution.envelope import objective_change
+from hscopt.solution.following import Commitment
 from hscopt.solution.settings import Settings
 
 GAMMA, UNIFORM = stats.gamma(3, scale=1 / 3), stats.uniform(0.5, 1)
@@ -177,6 +178,19 @@ def test_a_history_in_real_time_under_a_free_final_time():
 
 def test_fitting_the_cosine_recovers_half_pi():
     assert solve_model(fitted_to_cosine((0.1, 10))).scalars["d"] == pytest.approx(math.pi / 2, abs=2e-5)
+
+
+def test_keeping_to_a_policy_keeps_its_chosen_delay_of_a_control():
+    """With u on its bound of 1 the cost is 2 - d + (d - usual)^2, which is least at d = usual + 1/2."""
+
+    def solved(usual):
+        m = integrator(2, bounds=(1, 2))
+        m.d = pyo.Var(bounds=(0.5, 1.5))
+        m.lag = DelayedVar(m.u, delay=m.d, history=0)
+        return solve_model(with_cost(m, lambda m, t: m.lag[t] + m.u[t] - 1, (m.d - usual) ** 2), starts=1)
+
+    kept = Commitment.of(solved(0.3)).follow(solved(0.8), Settings())
+    assert (kept.followed, kept.regret) == pytest.approx((1.2, 0.25), abs=1e-3)
 
 
 def test_a_chosen_delay_may_rest_on_its_bound():
