@@ -16,6 +16,11 @@ def is_distribution(given: Any) -> bool:
     return callable(getattr(given, "cdf", None)) and callable(getattr(given, "support", None))
 
 
+def quantile_of(distribution: Any) -> Any:
+    """Its inverse distribution function, which SciPy's newer classes call `icdf`."""
+    return getattr(distribution, "ppf", None) or distribution.icdf
+
+
 def lag_of(distribution: Any, name: str) -> Lag:
     """`name` is that of the variable that is delayed."""
     from scipy.stats import rv_discrete
@@ -55,7 +60,7 @@ def _atoms(distribution: Any, low: float, subject: str) -> Fixed:
 
 
 def _density(distribution: Any, low: float, high: float, subject: str) -> Spread:
-    quantile = getattr(distribution, "ppf", None) or distribution.icdf
+    quantile = quantile_of(distribution)
     tails = 10.0 ** np.arange(-2, np.log10(_TAIL) - 1, -2)
     first, middle, third = quantile([0.25, 0.5, 0.75])
     lower = quantile(tails) if first - low > 10 * (third - first) else low

@@ -3,7 +3,7 @@
 A System holds no Pyomo object and none of the user's functions, so its `repr` describes it completely.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, runtime_checkable
 
@@ -93,6 +93,9 @@ class Relation:
     def label(self) -> str:
         return self.name if self.bound else f"constraint {self.name}"
 
+    def rewritten(self, change: Callable[[Tree], Tree]) -> "Relation":
+        return replace(self, lower=change(self.lower), body=change(self.body), upper=change(self.upper))
+
     def holds(self, times: Array) -> Array:
         starts, ends = np.array(self.spans).T
         span = np.searchsorted(starts, times) - 1
@@ -156,6 +159,18 @@ class System:
         trees = [path.lag.delay for path in self.paths.values() if isinstance(path.lag, Varying)]
         return [leaf.name for leaf in variables_of(*trees)]
 
+    def rewritten(self, change: Callable[[Tree], Tree]) -> "System":
+        """With a change made to each of its formulas, but for its delays and histories."""
+        return replace(
+            self,
+            relations=[relation.rewritten(change) for relation in self.relations],
+            points=[point.rewritten(change) for point in self.points],
+            integrals={name: change(tree) for name, tree in self.integrals.items()},
+            objective=self.objective and change(self.objective),
+            outputs={name: change(tree) for name, tree in self.outputs.items()},
+            scalars={name: change(tree) for name, tree in self.scalars.items()},
+        )
+
     def holding(self, values: Mapping[str, float], loose: bool = False) -> "System":
         """With these variables without time as if they were fixed; if `loose`, in the delays alone. Its
         times include those at which a break in a history is felt."""
@@ -173,23 +188,12 @@ class System:
         system = replace(self, times=sorted(timeline.changes), paths=paths)
         if loose or not values:
             return system
-
-        def held(trees: dict[str, Tree]) -> dict[str, Tree]:
-            return {name: with_values(tree, values) for name, tree in trees.items()}
-
-        relations, points = (
-            [replace(r, body=with_values(r.body, values)) for r in own]
-            for own in (self.relations, self.points)
-        )
+        system = replace(system, scalars={**{name: Free(name) for name in values}, **self.scalars})
+        system = system.rewritten(lambda tree: with_values(tree, values))
         return replace(
             system,
             free={name: value for name, value in self.free.items() if name not in values},
-            relations=relations,
-            points=[point for point in points if variables_of(point.body)],
-            integrals=held(self.integrals),
-            objective=self.objective and with_values(self.objective, values),
-            outputs=held(self.outputs),
-            scalars=held({**{name: Free(name) for name in values}, **self.scalars}),
+            points=[point for point in system.points if variables_of(point.body)],
         )
 
     def without_steps(self) -> "System":

@@ -177,6 +177,15 @@ def substitute(tree: Tree, replace: Callable[[Leaf], Tree], keep_names: bool = F
     return tree if isinstance(tree, Literal) else replace(tree)
 
 
+def with_parameters(tree: Tree, values: Mapping[str, Tree]) -> Tree:
+    """The tree with the Params of these names replaced."""
+
+    def renewed(leaf: Leaf) -> Tree:
+        return values.get(leaf.name, leaf) if isinstance(leaf, Parameter) else leaf
+
+    return substitute(tree, renewed, keep_names=True)
+
+
 def with_values(tree: Tree, values: Mapping[str, float]) -> Tree:
     """The tree with these variables without time as if they were fixed."""
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hscopt.control.polynomials import ragged
 from hscopt.nlp.kernel import Kernel
 from hscopt.nlp.symbolic import Array
 
@@ -57,6 +58,11 @@ class Program:
     # For each column, the first that must equal it, which has the same bounds. `Reduction` honours these.
     ties: Array | None = None
     _derivatives: dict[str, "_Assembly"] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def leaders(self) -> Array:
+        """The `ties`, or without any each column itself."""
+        return np.arange(len(self.lower)) if self.ties is None else self.ties
 
     def values(self, x: Array) -> Array:
         """(f, *g) at x."""
@@ -146,10 +152,7 @@ class _Assembly:
 
 def _entries(matrix: Any, rows: Array) -> tuple[Array, Array, Array]:
     """For every stored entry of the given CSR rows: its place in `rows`, its column and its value."""
-    starts = matrix.indptr[rows]
-    lengths = matrix.indptr[rows + 1] - starts
-    owner = np.repeat(np.arange(len(rows)), lengths)
-    position = np.arange(len(owner)) + (starts - (np.cumsum(lengths) - lengths))[owner]
+    owner, position = ragged(matrix.indptr[rows], matrix.indptr[rows + 1])
     return owner, matrix.indices[position], matrix.data[position]
 
 

@@ -17,7 +17,7 @@ class Reduction:
     """`program` with the variables outside `free` held at `x`, and the others divided by `sizes`."""
 
     def __init__(self, program: Program, x: Array, sizes: Array, free: Array | None = None) -> None:
-        ties = np.arange(len(x)) if program.ties is None else program.ties
+        ties = program.leaders
         movable = (program.lower != program.upper) & (ties == np.arange(len(x)))
         self.free = movable if free is None else free & movable
         self._whole, self._sizes = program, _power_of_two(sizes[self.free])

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hscopt.control.mesh import Mesh
-from hscopt.control.trees import At, Total
 from hscopt.errors import SolveError
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.checks import amount_of
@@ -68,7 +67,7 @@ class Commitment:
                 )
         except IntegrationError as error:
             raise SolveError(str(error)) from None
-        z, points = path.arguments(times), self._points(kept, path)
+        z, points = path.arguments(times), path.point_arguments(kept.point_arguments())
         rest, *bodies = problem.point_formulas(points, times[:1])[0]
         limits = problem.point_limits(None, times[:1])[0]
         missed = np.maximum(limits[::2] - bodies, bodies - limits[1::2]) / np.maximum(np.abs(bodies), 1)
@@ -88,14 +87,3 @@ class Commitment:
         kept = Iterate(Problem(own), self.mesh, self.values, self.scalars)
         missing = cut_of(problem.system) - cut_of(own)
         return stretched(kept, own.end + missing, found.endless.rate) if missing > 0 else kept
-
-    def _points(self, kept: Iterate, path: Simulation) -> Array:
-        """What the objective and the constraints use at fixed times, along the simulated path."""
-        problem, points, mesh = kept.problem, kept.point_arguments(), self.mesh
-        for place, leaf in enumerate(problem.point_slots):
-            if isinstance(leaf, At):
-                inside = np.clip([leaf.time], mesh.edges[0] + mesh.hair, mesh.edges[-1] - mesh.hair)
-                points[0, place] = path.arguments(inside)[0, problem.place[leaf.name]]
-            if isinstance(leaf, Total):
-                points[0, place] = path.totals[1 + problem.integrals.index(leaf.name)]
-        return points

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hscopt.control.delay import DelayedVar, is_function
-from hscopt.control.distributions import is_distribution
+from hscopt.control.distributions import is_distribution, quantile_of
 from hscopt.control.lags import Varying
 from hscopt.control.scratch import listing
 from hscopt.control.slices import time_set
@@ -30,7 +30,7 @@ def lag_gap(
     path, given, history = system.paths[name], component._delay_of(others), component._history_of(others)
     times, lag = system.start + (system.end - system.start) * SPREAD, path.lag
     if is_distribution(given):
-        cuts = (getattr(given, "ppf", None) or given.icdf)(SPREAD)
+        cuts = quantile_of(given)(SPREAD)
         _, ago, weights = lag.rule(np.zeros(1), -cuts)
         delays = _gap(given.cdf(cuts), (ago <= cuts[:, None] * (1 + 1e-12)) @ weights)
         depth = min(depth, 2 * cuts[-1])

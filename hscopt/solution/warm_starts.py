@@ -8,7 +8,7 @@ import numpy as np
 
 from hscopt.control.mesh import Mesh
 from hscopt.control.system import System
-from hscopt.control.trees import Free, Leaf, Parameter, Tree, nodes, substitute
+from hscopt.control.trees import Free, Parameter, nodes, with_parameters
 from hscopt.nlp.symbolic import Array
 from hscopt.solution.discounting import discount_factor
 from hscopt.solution.iterate import Aids, Iterate
@@ -90,14 +90,10 @@ def revalued(solution: Solution, values: Mapping[str, float]) -> Solution | None
     }
     if used & values.keys() or problem.held:
         return None
-
-    def renewed(leaf: Leaf) -> Tree:
-        changed = isinstance(leaf, Parameter) and leaf.name in values
-        return Parameter(leaf.name, values[leaf.name]) if isinstance(leaf, Parameter) and changed else leaf
-
+    renewed = {name: Parameter(name, value) for name, value in values.items()}
     problem.stated = problem.system = replace(
         system,
-        outputs={name: substitute(tree, renewed) for name, tree in system.outputs.items()},
+        outputs={name: with_parameters(tree, renewed) for name, tree in system.outputs.items()},
         parameters={**system.parameters, **values},
     )
     return replace(

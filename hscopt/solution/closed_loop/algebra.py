@@ -1,13 +1,11 @@
 """Rewriting a System's trees: tables in place of Params, and equations solved for one of their variables."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 
 from hscopt.control.series import Series
-from hscopt.control.system import Relation
-from hscopt.control.trees import ONE, ZERO, Data, Leaf, Named, Op, Parameter, Tree, nodes, op, substitute
+from hscopt.control.trees import ONE, ZERO, Data, Leaf, Named, Op, Tree, nodes, op, substitute
 from hscopt.nlp.symbolic import Array
 
 
@@ -19,18 +17,6 @@ def steps(dates: Array, values: Array) -> Data:
 
 def swapped(tree: Tree, leaves: Mapping[Leaf, Tree]) -> Tree:
     return substitute(tree, lambda leaf: leaves.get(leaf, leaf), keep_names=True)
-
-
-def with_parameters(tree: Tree, values: Mapping[str, Tree]) -> Tree:
-    def renewed(leaf: Leaf) -> Tree:
-        return values.get(leaf.name, leaf) if isinstance(leaf, Parameter) else leaf
-
-    return substitute(tree, renewed, keep_names=True)
-
-
-def rewritten(relation: Relation, change: Callable[[Tree], Tree]) -> Relation:
-    lower, body, upper = map(change, (relation.lower, relation.body, relation.upper))
-    return replace(relation, lower=lower, body=body, upper=upper)
 
 
 def slope_in(tree: Tree, leaf: Leaf) -> Tree | None:

@@ -13,7 +13,7 @@ from hscopt.control.system import Relation
 from hscopt.control.trees import ONE, ZERO, Free, Leaf, Now, Total, Tree, op
 from hscopt.errors import SolveError
 from hscopt.nlp.symbolic import Array
-from hscopt.solution.closed_loop.algebra import rewritten, steps, swapped
+from hscopt.solution.closed_loop.algebra import steps, swapped
 from hscopt.solution.closed_loop.limits import Limits
 from hscopt.solution.closed_loop.past import SCHEME, Error, Past
 from hscopt.solution.integrator import IntegrationError, Simulation
@@ -86,7 +86,7 @@ class Motion:
             relations.append(Relation(name, ZERO, op("-", Now(name), applied), ZERO))
         system = replace(
             true.system.without_steps(),
-            relations=[rewritten(r, lambda tree: swapped(tree, self._chosen)) for r in relations],
+            relations=[r.rewritten(lambda tree: swapped(tree, self._chosen)) for r in relations],
             points=[],
             integrals={"cost": swapped(true.cost, self._chosen)},
             objective=Total("cost"),

@@ -13,7 +13,7 @@ from hscopt.errors import SolveError
 from hscopt.nlp.backends import Outcome, watched
 from hscopt.solution.adaptation import converge
 from hscopt.solution.attempts import Attempts
-from hscopt.solution.closed_loop.algebra import rewritten, swapped
+from hscopt.solution.closed_loop.algebra import swapped
 from hscopt.solution.closed_loop.past import Past
 from hscopt.solution.closed_loop.realised import Unclipped, derived_scalars
 from hscopt.solution.discounting import discount_factor
@@ -104,7 +104,7 @@ def _remaining(first: Iterate, surveyed: Past, states: dict[str, float]) -> Syst
         for leaf, value in zip(problem.scalars, first.scalars, strict=True)
         if isinstance(leaf, Free) and leaf not in derived
     }
-    points = [rewritten(point, lambda tree: swapped(tree, known)) for point in problem.points]
+    points = [point.rewritten(lambda tree: swapped(tree, known)) for point in problem.points]
     points = [point for point in points if set(variables_of(point.body)) - chosen.keys()]
     fixed: dict[Leaf, Tree] = {At(name, now): Number(value) for name, value in states.items()}
     points += [

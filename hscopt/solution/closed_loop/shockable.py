@@ -1,9 +1,8 @@
 """Whether a Param can change from year to year in a model that was built with one value of it."""
 
 from hscopt.control.system import System
-from hscopt.control.trees import Op, Parameter, Tree, has_time, has_variables, is_op, nodes
+from hscopt.control.trees import Op, Parameter, Tree, has_time, has_variables, is_op, nodes, with_parameters
 from hscopt.errors import InputError
-from hscopt.solution.closed_loop.algebra import with_parameters
 from hscopt.solution.problem import Problem
 from hscopt.solution.solution import Solution
 

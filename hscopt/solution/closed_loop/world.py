@@ -18,10 +18,11 @@ from hscopt.control.trees import (
     Tree,
     evaluate,
     variables_of,
+    with_parameters,
 )
 from hscopt.errors import InputError
 from hscopt.nlp.symbolic import Array
-from hscopt.solution.closed_loop.algebra import rewritten, solved_for, steps, swapped, with_parameters
+from hscopt.solution.closed_loop.algebra import solved_for, steps, swapped
 from hscopt.solution.closed_loop.limits import Limits
 from hscopt.solution.closed_loop.motion import Motion, Orders
 from hscopt.solution.closed_loop.past import Error, Past
@@ -133,7 +134,7 @@ def _shocked(true: System, planned: Problem, chance: Chance) -> System:
     return replace(
         true,
         times=sorted({*true.times, *(t for t in planned.system.times if true.start < t < true.end)}),
-        relations=[rewritten(relation, shocked) for relation in relations],
+        relations=[relation.rewritten(shocked) for relation in relations],
         integrals={name: shocked(tree) for name, tree in true.integrals.items()},
         outputs={name: shocked(tree) for name, tree in true.outputs.items()},
     )

@@ -10,7 +10,6 @@ from hscopt.control.system import Path, Relation, System
 from hscopt.control.trees import ZERO, At, Free, Now, Variable, linear_terms, op, variables_of
 from hscopt.errors import InputError, unknown
 from hscopt.nlp.symbolic import Array
-from hscopt.solution.hedging.joint import ties_of
 from hscopt.solution.iterate import Iterate
 from hscopt.solution.problem import Problem
 from hscopt.solution.transcription import Transcription
@@ -152,7 +151,7 @@ class Decisions:
         ]
         paths = [transcription.columns[name].start + early for name in self.paths]
         columns = np.concatenate([*paths, np.array(constants, dtype=int)])
-        return columns[ties_of(transcription.program)[columns] == columns]
+        return columns[transcription.program.leaders[columns] == columns]
 
 
 def _implied(problem: Problem, constants: list[Variable], named: Sequence[str]) -> dict[int, Variable]:

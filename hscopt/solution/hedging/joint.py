@@ -55,7 +55,7 @@ class Joint:
         self._shared = size = len(parts[0].shared)
         self.columns, self.rows, height = list[Array](), list[Array](), 0
         for part, program in zip(parts, self._programs, strict=True):
-            ties = ties_of(program)
+            ties = program.leaders
             own, columns = np.setdiff1d(ties, part.shared), np.zeros(len(ties), int)
             columns[part.shared], columns[own] = np.arange(self._shared), size + np.arange(len(own))
             self.columns.append(columns[ties])
@@ -149,7 +149,7 @@ class Joint:
         draws, leaves only the `pushes` to be the multipliers of its bounds."""
         transcription, shared = copy(self.parts[draw].transcription), self.parts[draw].shared
         program = transcription.program
-        slopes = np.bincount(ties_of(program), program.lagrangian_gradient(x, y))[shared]
+        slopes = np.bincount(program.leaders, program.lagrangian_gradient(x, y))[shared]
         prices = np.nan_to_num(-pushes - slopes, posinf=0, neginf=0)
         scatter = selection(np.zeros(len(shared), int), 1 + len(y), prices)
         block = replace(linear_block(selection(shared, len(x)), scatter), offset=-x[shared, None])
@@ -188,11 +188,6 @@ class Joint:
             x, y = outcome.point.x, np.where(tail.rows, outcome.point.y, y)
             level = max(count[first:].max(initial=0) for count, first in zip(counts, firsts, strict=True))
         return x, y, [np.inf] * len(self.parts)
-
-
-def ties_of(program: Program) -> Array:
-    """For each column, the first that must equal it."""
-    return np.arange(len(program.lower)) if program.ties is None else program.ties
 
 
 def _first_below(counts: Array, level: float) -> int:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hscopt.control.lags import Fixed
-from hscopt.control.system import Relation, System
-from hscopt.control.trees import Leaf, Parameter, Tree, substitute
+from hscopt.control.system import System
+from hscopt.control.trees import Parameter, with_parameters
 from hscopt.errors import HscoptError
 from hscopt.solution.steady.conditions import Conditions, trial_levels
 from hscopt.solution.steady.long_run import long_run, read_long_run
@@ -31,28 +31,12 @@ class Variants:
             return read_long_run(subject.build()).conditions
 
     def substituted(self, values: Mapping[str, float]) -> Conditions:
-        def leaf(old: Leaf) -> Tree:
-            return old._replace(value=values.get(old.name, old.value)) if isinstance(old, Parameter) else old
-
-        def tree(old: Tree) -> Tree:
-            return substitute(old, leaf, keep_names=True)
-
-        def relation(old: Relation) -> Relation:
-            return replace(old, lower=tree(old.lower), body=tree(old.body), upper=tree(old.upper))
-
-        old = self.system
-        system = replace(
-            old,
-            paths={
-                n: replace(p, lag=Fixed((values[p.delay_name],))) if p.delay_name in values else p
-                for n, p in old.paths.items()
-            },
-            relations=[relation(each) for each in old.relations],
-            points=[relation(each) for each in old.points],
-            integrals={name: tree(each) for name, each in old.integrals.items()},
-            outputs={name: tree(each) for name, each in old.outputs.items()},
-            objective=old.objective and tree(old.objective),
-        )
+        renewed = {name: Parameter(name, value) for name, value in values.items()}
+        paths = {
+            name: replace(path, lag=Fixed((values[path.delay_name],))) if path.delay_name in values else path
+            for name, path in self.system.paths.items()
+        }
+        system = replace(self.system, paths=paths).rewritten(lambda tree: with_parameters(tree, renewed))
         with self.case.subject(self.target).located():
             return long_run(system).conditions
 
